@@ -105,6 +105,8 @@ _BOUNDS = (
     _number("min", "The least half-width that loosen may choose.", "minimum"),
     _number("max", "The greatest half-width that loosen may choose.", "maximum"),
 )
+_DRAWN = (*(replace(field, synonyms=()) for field in _PROCESS if field.name != "measured"), *_BOUNDS)
+"""The process behind a feature's size or a callout, for stack-ups and for `loosen`."""
 _THERMAL = (
     _number(
         "expansion",
@@ -173,6 +175,18 @@ TABLES: dict[str, tuple[Field, ...]] = {
         _text("pressed", "The side to which a float is pressed. Blank: free.", choices=PressedSide),
         *_REMARKS,
     ),
+    "joints": (
+        _text(
+            "feature",
+            "The feature that locates its part, such as cover.A; or several. Rows are in order of precedence.",
+            "features",
+            required=True,
+        ),
+        _text("on", "What it rests on or in, such as housing.A; several are paired in order.", "in", required=True),
+        _text("pressed", "The side to which its clearance is taken up. Blank: free.", choices=PressedSide),
+        _text("name", "What its float is called in the results. Blank: after its features.", "joint, id"),
+        *_REMARKS,
+    ),
     "variables": (
         _text("name", "The quantity, as formulas name it.", "variable, id", required=True),
         Field(
@@ -235,6 +249,7 @@ TABLES: dict[str, tuple[Field, ...]] = {
         _number("angle", "A cone's included angle in degrees."),
         _text("internal", "yes: the cone is a seat, or the sphere a socket.", choices=_YES_NO),
         _text("frame", "The frame of the loop that the coordinates are in."),
+        *_DRAWN,
         *_REMARKS,
     ),
     "checks": (
@@ -252,6 +267,7 @@ TABLES: dict[str, tuple[Field, ...]] = {
         _text("refines", "The upper segment, where this is the lower one of a composite frame."),
         _text("simultaneous", "SEP REQT keeps it apart under ASME; SIM joins it to others.", choices=[SEPARATE, "SIM"]),
         _text("part", "Needed only where two parts have features of the same names."),
+        *_DRAWN,
         *_REMARKS,
     ),
     "fits": (
