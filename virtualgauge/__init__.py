@@ -5,12 +5,14 @@ from virtualgauge.common.verdict import Verdict
 from virtualgauge.drawing.frames import Check, CheckKind, Datum, Modifier, Zone
 from virtualgauge.drawing.model import Drawing
 from virtualgauge.drawing.standards import Standard
+from virtualgauge.features.areas import Area
 from virtualgauge.features.nominal import Feature, FeatureKind, Size
 from virtualgauge.fitting.elements import Element, fit_element
 from virtualgauge.inspection.results import CheckResult, PartResult
 from virtualgauge.part import gauge_part
 
 __all__ = [
+    "Area",
     "Check",
     "CheckKind",
     "CheckResult",

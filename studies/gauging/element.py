@@ -15,7 +15,7 @@ from studies.gauging.wording import named
 from virtualgauge import Element, fit_element
 from virtualgauge.common.values import as_word
 from virtualgauge.fitting.elements import Method
-from virtualgauge.geometry.surfaces import Shape
+from virtualgauge.geometry.surfaces import ELEMENTS, Shape
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class ElementStudy:
 
 def fit_file(path: Path, options: FitOptions) -> ElementStudy:
     """Fit one element to a file's points, or to those of some features of a labelled scan."""
-    shape, method = as_word(Shape, options.shape, "shape"), as_word(Method, options.method, "method")
+    shape, method = as_word(ELEMENTS, options.shape, "shape"), as_word(Method, options.method, "method")
     scan = read_scan(path, units=options.units)
     lengths = Lengths(unit_named(options.units or "mm") or "mm")
     with errors_naming(path):

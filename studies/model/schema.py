@@ -52,6 +52,9 @@ _REMARKS = (
     _text("note", "Your own text.", "notes, description, remark, remarks"),
     _text("comment", "Your own text; in TOML, a # comment.", "comments"),
 )
+_IMPORTED = _text(
+    "imported", "What `import` wrote, by which it tells your edits from a new revision. Leave it as it is."
+)
 _TOLERANCE = (
     _number(
         "tolerance",
@@ -185,6 +188,7 @@ TABLES: dict[str, tuple[Field, ...]] = {
         _text("on", "What it rests on or in, such as housing.A; several are paired in order.", "in", required=True),
         _text("pressed", "The side to which its clearance is taken up. Blank: free.", choices=PressedSide),
         _text("name", "What its float is called in the results. Blank: after its features.", "joint, id"),
+        _IMPORTED,
         *_REMARKS,
     ),
     "variables": (
@@ -249,7 +253,10 @@ TABLES: dict[str, tuple[Field, ...]] = {
         _number("angle", "A cone's included angle in degrees."),
         _text("internal", "yes: the cone is a seat, or the sphere a socket.", choices=_YES_NO),
         _text("frame", "The frame of the loop that the coordinates are in."),
+        _text("faces", "Its faces in the CAD file, by their entity numbers: #12, #15. For the whole part: all."),
+        _text("area", "The portion that counts: circle 20, rectangle 30x10 x, line 25 x, band 12 or section."),
         *_DRAWN,
+        _IMPORTED,
         *_REMARKS,
     ),
     "checks": (
@@ -266,8 +273,11 @@ TABLES: dict[str, tuple[Field, ...]] = {
         _text("zone", "Blank, or round, sphere, planes x, planes x, y, lines, projected 20, per 25 or tangent."),
         _text("refines", "The upper segment, where this is the lower one of a composite frame."),
         _text("simultaneous", "SEP REQT keeps it apart under ASME; SIM joins it to others.", choices=[SEPARATE, "SIM"]),
+        _text("state", "free: it holds in the free state, (F). Blank: as the drawing's notes say.", choices=["free"]),
+        _number("max_tolerance", "At MMC or LMC, the most that the tolerance may grow to with its bonus."),
         _text("part", "Needed only where two parts have features of the same names."),
         *_DRAWN,
+        _IMPORTED,
         *_REMARKS,
     ),
     "fits": (
@@ -277,6 +287,18 @@ TABLES: dict[str, tuple[Field, ...]] = {
         _text("free", "The degrees of freedom that the joint leaves, such as x, y, rz."),
         _number("rate", "The share of joints that must assemble, such as 0.9973.", "target rate, target, rate %"),
         _number("bolt", "The diameter of floating fasteners, where both parts have holes.", "bolts"),
+        _IMPORTED,
+        *_REMARKS,
+    ),
+    "not_converted": (
+        _text(
+            "what",
+            "A tolerance of the CAD file that is no check here. No part passes while it is listed.",
+            required=True,
+        ),
+        _text("reason", "Why it is not."),
+        _text("part", "The part that it is on, where the model holds several."),
+        _IMPORTED,
         *_REMARKS,
     ),
 }
@@ -372,6 +394,7 @@ SETTINGS = (
     ),
     _text("standard", "By which the features and checks are read: ISO, or ASME Y14.5.", choices=Standard),
     _text("size_modifier", "For the sizes that have none of their own: E, LP, GG or GN/GX, for example."),
+    _text("cad", "The STEP file whose faces the features name, relative to this file.", "cad file"),
     _number("lower", "The lower limit of a 1D stack's gap."),
     _number("upper", "The upper limit of a 1D stack's gap."),
     _number("cpk", "The target Cpk of a 1D stack's gap."),
@@ -380,6 +403,7 @@ SETTINGS = (
     _text(
         "unresolved", "What was left out of the file that this was converted from. Nothing passes until it is cleared."
     ),
+    _IMPORTED,
     *_REMARKS,
 )
 

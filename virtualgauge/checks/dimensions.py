@@ -188,5 +188,8 @@ CHECK_TYPES[CheckKind.ANGLE] = CheckType(
     Family.DIMENSION, lambda traits: traits.has_direction, angle, is_joint=True, faults=_angle_faults
 )
 CHECK_TYPES[CheckKind.RADIUS] = CheckType(
-    Family.DIMENSION, lambda traits: traits.is_feature_of_size and not traits.is_flat, radius, faults=_plain_faults
+    Family.DIMENSION,
+    lambda traits: traits.is_free_form or (traits.is_feature_of_size and not traits.is_flat),
+    radius,
+    faults=_plain_faults,
 )

@@ -21,4 +21,5 @@ for _kind, _applies_to in (
 ):
     CHECK_TYPES[_kind] = CheckType(Family.LOCATION, _applies_to, gauge_callout, is_joint=True, takes_modifier=True)
 
-CHECK_TYPES[CheckKind.PROFILE] = CheckType(Family.PROFILE, _is_any, gauge_callout, is_joint=True)
+for _kind in (CheckKind.PROFILE, CheckKind.LINE_PROFILE):
+    CHECK_TYPES[_kind] = CheckType(Family.PROFILE, _is_any, gauge_callout, is_joint=True)

@@ -14,6 +14,8 @@ def _faults(check: Check, features: Mapping[str, Feature]) -> Faults:
         return
     primary, is_parallelism = features[check.datum_features[0]], check.kind is CheckKind.PARALLELISM
     for feature in (features[name] for name in check.features) if primary.traits.has_direction else ():
+        if feature.traits.is_free_form:
+            continue
         along = is_parallelism == (feature.traits.is_flat == primary.traits.is_flat)
         if not (are_parallel(feature.axis, primary.axis) if along else abs(feature.axis @ primary.axis) < PARALLEL):
             word = "parallel" if is_parallelism else "perpendicular"
@@ -23,5 +25,9 @@ def _faults(check: Check, features: Mapping[str, Feature]) -> Faults:
 
 for _kind in (CheckKind.PARALLELISM, CheckKind.PERPENDICULARITY, CheckKind.ANGULARITY):
     CHECK_TYPES[_kind] = CheckType(
-        Family.ORIENTATION, lambda traits: traits.has_direction, gauge_callout, takes_modifier=True, faults=_faults
+        Family.ORIENTATION,
+        lambda traits: traits.has_direction or traits.is_free_form,
+        gauge_callout,
+        takes_modifier=True,
+        faults=_faults,
     )

@@ -1,6 +1,6 @@
 """Words and vectors as callers give them, turned into the types that the frozen records hold."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from enum import StrEnum
 from typing import TypeVar
 
@@ -12,7 +12,7 @@ Vector = tuple[float, float, float]
 Word = TypeVar("Word", bound=StrEnum)
 
 
-def as_word(vocabulary: type[Word], word: str, what: str) -> Word:
+def as_word(vocabulary: Iterable[Word], word: str, what: str) -> Word:
     """The member of `vocabulary` spelt `word`, whatever its case, spaces and underscores."""
     spelling = str(word).strip().lower().replace("_", "-").replace(" ", "-")
     for member in vocabulary:

@@ -21,6 +21,7 @@ class CheckKind(StrEnum):
     CONCENTRICITY = "concentricity"
     SYMMETRY = "symmetry"
     PROFILE = "profile"
+    LINE_PROFILE = "line-profile"
     PARALLELISM = "parallelism"
     PERPENDICULARITY = "perpendicularity"
     ANGULARITY = "angularity"
@@ -139,6 +140,8 @@ class Check:
         offset: for an unequal profile, how far in mm the middle of the zone lies outside the material (ISO's UZ).
         simultaneous: position and profile checks with the same datums and the same label here are gauged as one
             pattern (ISO's SIM). Under ASME blank is such a label too, and `SEP REQT` keeps a check apart.
+        free_state: whether it holds on the part unrestrained (Ⓕ), where the drawing's other checks do not.
+        maximum: at MMC or LMC, the most in mm that the tolerance may grow to with its bonus (ASME's MAX).
 
     Raises:
         GaugeError: for an unknown kind, modifier or zone.
@@ -154,6 +157,8 @@ class Check:
     refines: str | None = None
     offset: float = 0.0
     simultaneous: str | None = None
+    free_state: bool = False
+    maximum: float | None = None
 
     def __post_init__(self) -> None:
         set_fields(self, kind=as_word(CheckKind, self.kind, "kind of check"), features=_names(self.features))

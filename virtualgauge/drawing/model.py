@@ -1,6 +1,6 @@
 """A part's drawing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from virtualgauge.common.errors import GaugeError, ModelProblem
@@ -9,6 +9,7 @@ from virtualgauge.drawing.frames import Check
 from virtualgauge.drawing.standards import Standard
 from virtualgauge.drawing.validation import drawing_problems
 from virtualgauge.features.nominal import Feature, size_modifiers
+from virtualgauge.geometry.freeform import NominalPart
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Drawing:
         standard: `ISO` or `ASME`, by which they are read.
         size_modifier: for the sizes that have none of their own, such as `E` or `GN/GX`. Blank is two-point size, and
             under ASME with Rule #1.
+        cad: the CAD model whose faces the features name. Features of the kind `surface` cannot be gauged without it.
 
     Raises:
         GaugeError: for an unknown standard or size modifier. Other faults are listed by `problems`.
@@ -30,6 +32,7 @@ class Drawing:
     checks: tuple[Check, ...] = ()
     standard: Standard = Standard.ISO
     size_modifier: str = ""
+    cad: NominalPart | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         set_fields(self, features=tuple(self.features), checks=tuple(self.checks))

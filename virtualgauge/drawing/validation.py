@@ -64,7 +64,7 @@ def _feature_faults(feature: Feature) -> Faults:
         either = " or ".join(kind for kind, other in TRAITS.items() if other.is_internal is None)
         yield "internal", f"A {feature.kind} cannot be internal; that column is for a {either}. Correct the kind."
     if not traits.has_size:
-        if size is not None:
+        if size is not None and not traits.is_free_form:
             yield "size", f"A {feature.kind} has no size. For two opposite faces use a slot or a tab."
     elif size is None:
         yield "size", f"A {feature.kind} needs a size, such as 4 +0.2/0."
@@ -179,6 +179,9 @@ def _zone_faults(check: Check, zone: Zone, feature: Feature, features: Features)
     if zone.shape is ZoneShape.LINES:
         if not is_straightness or check.modifier or zone.projection is not None:
             yield "zone", "Only straightness applies to surface lines, and not at MMC or LMC, nor projected."
+    elif check.kind is CheckKind.LINE_PROFILE:
+        if zone.shape is not ZoneShape.PLANES or len(zone.normals) != 1 or zone.projection is not None:
+            yield "zone", "A line profile takes the normal of its sections, such as planes x."
     elif feature.traits.is_flat or not (is_location or is_straightness or check.family is Family.ORIENTATION):
         is_plain = zone.shape is ZoneShape.PLANES or (zone.shape is ZoneShape.ROUND and (zone.per or zone.tangent))
         if not is_plain or zone.projection is not None:

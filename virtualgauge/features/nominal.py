@@ -8,11 +8,15 @@ import numpy as np
 
 from virtualgauge.common.errors import GaugeError
 from virtualgauge.common.values import Vector, as_vector, as_word, set_fields
+from virtualgauge.features.areas import Area
 from virtualgauge.geometry.surfaces import Shape, Surface
 
 
 class FeatureKind(StrEnum):
-    """The kinds of feature. A `point` is a datum target or a locator: a spot on a surface, with its normal."""
+    """The kinds of feature. A `point` is a datum target or a locator: a spot on a surface, with its normal.
+
+    A `surface` is any faces of the CAD model.
+    """
 
     PLANE = "plane"
     HOLE = "hole"
@@ -22,6 +26,7 @@ class FeatureKind(StrEnum):
     CONE = "cone"
     SPHERE = "sphere"
     POINT = "point"
+    SURFACE = "surface"
 
 
 @dataclass(frozen=True)
@@ -42,7 +47,12 @@ class Traits:
 
     @property
     def has_size(self) -> bool:
-        return self.shape is not Shape.PLANE
+        return self.shape not in (Shape.PLANE, Shape.FREE_FORM)
+
+    @property
+    def is_free_form(self) -> bool:
+        """Whether only the CAD model knows its shape."""
+        return self.shape is Shape.FREE_FORM
 
     @property
     def has_axis(self) -> bool:
@@ -147,6 +157,8 @@ class Feature:
         length: along the axis, in mm. For a point, the diameter of its target area.
         angle: a cone's included angle, in degrees.
         internal: makes a cone a conical seat, and a sphere a socket.
+        faces: the numbers of the CAD model's faces that it lies on. A `surface` without any is the whole part.
+        area: the portion of the surface that counts, for a limited area or a datum target.
 
     Raises:
         GaugeError: for an unknown kind, or a centre or direction without three coordinates.
@@ -160,10 +172,12 @@ class Feature:
     length: float | None = None
     angle: float | None = None
     internal: bool = False
+    faces: tuple[int, ...] = ()
+    area: Area | None = None
 
     def __post_init__(self) -> None:
         set_fields(self, kind=as_word(FeatureKind, self.kind, "kind of feature"))
-        set_fields(self, centre=as_vector(self.centre), direction=as_vector(self.direction))
+        set_fields(self, centre=as_vector(self.centre), direction=as_vector(self.direction), faces=tuple(self.faces))
 
     @property
     def traits(self) -> Traits:

@@ -12,7 +12,7 @@ from virtualgauge.common.values import Vector, as_vector, as_word
 from virtualgauge.fitting.association import HALF_TURN, Association, envelope, minimum_zone
 from virtualgauge.fitting.gaussian import Held, least_squares, look_alikes, rough_fit
 from virtualgauge.geometry.clouds import arc_covered, as_points
-from virtualgauge.geometry.surfaces import Shape, Side, Surface
+from virtualgauge.geometry.surfaces import ELEMENTS, Shape, Side, Surface
 
 
 class Method(StrEnum):
@@ -87,7 +87,7 @@ def fit_element(
     Raises:
         GaugeError: if the points do not define the element, or no optimum can be proved.
     """
-    shape, method = as_word(Shape, shape, "shape"), as_word(Method, method, "method")
+    shape, method = as_word(ELEMENTS, shape, "shape"), as_word(Method, method, "method")
     if method in _TOUCHING and shape not in _SIZED:
         raise GaugeError(f"A {shape} has no size, so none is {method}. Use minimum-zone or least-squares.")
     cloud, held = as_points(points), _held(shape, direction, angle)

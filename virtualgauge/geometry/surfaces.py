@@ -18,7 +18,11 @@ class Shape(StrEnum):
     CYLINDER = "cylinder"
     CONE = "cone"
     PARALLEL_PLANES = "parallel-planes"
+    FREE_FORM = "free-form"
 
+
+ELEMENTS = tuple(shape for shape in Shape if shape is not Shape.FREE_FORM)
+"""The shapes that can be fitted without a CAD model."""
 
 _COEFFICIENTS = {
     Shape.PLANE: (0.0, 1.0, 0.0, 1.0),

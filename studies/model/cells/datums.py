@@ -1,7 +1,7 @@
 """The datum reference frame and the zone of a feature control frame, as they are written in a cell."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from scans.tabular.cells import Cell
 from scans.tabular.numbers import UNSIGNED
@@ -13,7 +13,7 @@ _MODIFIER = re.compile(r"\s*\(\s*([ML])(?:M[CBR])?\s*\)|\s+([ML])$", re.IGNORECA
 _PROJECTED = re.compile(rf"(?:projected|\(p\)|ⓟ)\s*([+-]?{UNSIGNED})")
 _PER = re.compile(rf"(?:per|/)\s*[⌀ø]?\s*({UNSIGNED})(?:\s*[x×*]\s*({UNSIGNED}))?")
 _TANGENT = re.compile(r"tangent(?: plane)?|\(t\)|ⓣ")
-_VECTOR = re.compile(r"\(\s*(\S+?)[\s;]+(\S+?)[\s;]+(\S+?)\s*\)")
+VECTOR = re.compile(r"\(\s*(\S+?)[\s;]+(\S+?)[\s;]+(\S+?)\s*\)")
 _SHAPES = {
     ZoneShape.ROUND: ("", "round", "cylinder", "cylindrical", "circle", "circular", "diameter", "⌀", "ø"),
     ZoneShape.SPHERE: ("sphere", "spherical", "s⌀", "sø"),
@@ -40,8 +40,8 @@ def read_zone_shape(cell: Cell, millimetres_per_unit: float) -> Zone:
         per = [Cell(size, cell.place, cell.mark).number() * millimetres_per_unit for size in match.groups() if size]
         text = text.replace(match[0], "")
     text, tangents = _TANGENT.subn("", text)
-    normals = [_vector(found, cell) for found in _VECTOR.findall(text)]
-    words = re.findall(r"[^\s,;:]+", _VECTOR.sub("", text))
+    normals = [read_vector(found, cell) for found in VECTOR.findall(text)]
+    words = re.findall(r"[^\s,;:]+", VECTOR.sub("", text))
     normals += [_AXES[word] for word in words if word in _AXES]
     name = " ".join(word for word in words if word not in _AXES)
     for shape in [ZoneShape.PLANES] if normals else _SHAPES:
@@ -74,6 +74,6 @@ def _joined_names(text: str, features: Collection[str]) -> list[str]:
     return names
 
 
-def _vector(components: tuple[str, str, str], cell: Cell) -> Vector:
+def read_vector(components: Sequence[str], cell: Cell) -> Vector:
     i, j, k = (Cell(text.rstrip(","), cell.place, cell.mark).number() for text in components)
     return i, j, k

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from scans.errors import suggestion
 from scans.tabular.cells import Cell, Row
 from studies.model.cells.datums import read_datums, read_zone_shape
+from studies.model.cells.faces import ALL_FACES, read_area, read_faces
 from studies.model.cells.notation import items, read_profile_zone, read_size, read_zone, size_modifier
 from studies.model.cells.reading import Reading, text
 from studies.model.tables.loop import frame_name, motions
@@ -36,6 +37,8 @@ _CHECK_KINDS = {
     "runout": "circular-runout",
     "squareness": "perpendicularity",
     "surface profile": "profile",
+    "profile of a surface": "profile",
+    "profile of a line": "line-profile",
 }
 
 
@@ -69,6 +72,14 @@ class FitRow:
     row: Row
 
 
+class NotConverted(NamedTuple):
+    """A tolerance of the CAD file that the model has no check for. Without a `part`, it counts for every part."""
+
+    what: str
+    reason: str
+    part: str | None = None
+
+
 def read_features(source: Source, frame_parts: dict[str, str | None], reading: Reading) -> list[PlacedFeature]:
     """The features. Where none names its part but each one's frame does, those are their parts."""
     features = [_feature(row, frame_parts, reading) for row in source.rows("features")]
@@ -79,6 +90,14 @@ def read_features(source: Source, frame_parts: dict[str, str | None], reading: R
 
 def read_checks(source: Source, features: Sequence[PlacedFeature], reading: Reading) -> list[PlacedCheck]:
     return [check for row in source.rows("checks") if (check := _check(row, features, reading))]
+
+
+def read_not_converted(source: Source, reading: Reading) -> list[NotConverted]:
+    return [
+        NotConverted(what, reading.optional(row["reason"], text) or "", reading.optional(row["part"], text))
+        for row in source.rows("not_converted")
+        if (what := reading.needed(row["what"], text))
+    ]
 
 
 def read_fits(source: Source, features: Sequence[PlacedFeature], reading: Reading) -> list[FitRow]:
@@ -114,7 +133,13 @@ def _feature(row: Row, frames: Collection[str], reading: Reading) -> PlacedFeatu
         length and length * scale,
         reading.optional(row["angle"], Cell.number, "deg"),
         bool(reading.optional(row["internal"], Cell.flag)),
+        reading.optional(row["faces"], read_faces) or (),
+        reading.optional(row["area"], read_area, scale),
     )
+    if feature.traits.is_free_form and not row["faces"].given:
+        reading.refuse(row["faces"], f"a surface needs its faces in the CAD file, such as #12, #15, or {ALL_FACES}.")
+    elif row["faces"].text.lower() == ALL_FACES and not feature.traits.is_free_form:
+        reading.refuse(row["faces"], f"only a surface can be {ALL_FACES} the faces of a part, not a {feature.kind}.")
     frame = reading.optional(row["frame"], frame_name)
     if frame and frame not in frames:
         reading.refuse(row["frame"], f'there is no frame "{frame}". {suggestion(frame, frames)}')
@@ -150,7 +175,10 @@ def _tolerance(cell: Cell, kind: CheckKind, reading: Reading) -> _Tolerance:
         if kind is CheckKind.ANGLE:
             return _Tolerance(_limits(replace(cell, unit=None, mark=cell.mark), "deg", 1.0))
         if kind is CheckKind.RADIUS and isinstance(cell.value, str):
-            cell = replace(cell, value=re.sub(r"^S?R\s*", "", cell.text), mark=cell.mark)
+            cell = replace(cell, value=re.sub(r"^[SC]?R\s*", "", cell.text), mark=cell.mark)
+            if match := re.fullmatch(r"(.+?) ?max\.?", cell.text, re.IGNORECASE):
+                most = replace(cell, value=match[1], mark=cell.mark).number(unit) * scale
+                return _Tolerance(Size(most, 0.0, most))
         return _Tolerance(_limits(cell, unit, scale))
     if family is Family.FORM and (match := re.fullmatch(r"([^/]*[1-9][^/]*)(/ ?[⌀Øø]? ?0*[1-9].*)", cell.text)):
         width, per = (replace(cell, value=text.strip(), mark=cell.mark) for text in match.groups())
@@ -187,6 +215,7 @@ def _check(row: Row, features: Sequence[PlacedFeature], reading: Reading) -> Pla
     modifier = reading.optional(row["modifier"], Cell.choice, Modifier, MODIFIERS)
     datums = reading.optional(row["datums"], read_datums, {placed.feature.name for placed in features}) or ()
     zone = reading.optional(row["zone"], read_zone_shape, reading.millimetres_per_unit)
+    maximum = reading.optional(row["max_tolerance"], Cell.number, reading.units)
     if not (name and names and kind and tolerance):
         return None
     if tolerance.per:
@@ -202,6 +231,8 @@ def _check(row: Row, features: Sequence[PlacedFeature], reading: Reading) -> Pla
         reading.optional(row["refines"], text),
         tolerance.offset,
         reading.optional(row["simultaneous"], _simultaneous),
+        reading.optional(row["state"], Cell.choice, ["free"], {"f": "free", "free state": "free"}) is not None,
+        None if maximum is None else maximum * reading.millimetres_per_unit,
     )
     return PlacedCheck(check, _part_of(names, row["part"], features, reading), row)
 
