@@ -8,11 +8,11 @@ from scans.tabular.files import is_workbook, read_sheets
 from scans.tabular.sheets import Sheet, UnreadableValue
 from scans.tabular.text import read_bytes
 from stackup import Assembly
-from studies.loosening.rewrite.delimited import edited_text
-from studies.loosening.rewrite.edit import Edit
 from studies.loosening.rewrite.notation import Change, has_decimal_comma
 from studies.loosening.rewrite.totals import derived_edits
 from studies.model import Model
+from studies.model.editing.delimited import edited_text
+from studies.model.editing.edit import Edit
 
 
 def edited_grids(model: Model, changes: Sequence[Change], proposed: Assembly) -> tuple[bytes, list[str]]:
@@ -23,7 +23,7 @@ def edited_grids(model: Model, changes: Sequence[Change], proposed: Assembly) ->
     data = read_bytes(model.path)
     if not is_workbook(model.path):
         return edited_text(data, edits, str(model.path)), []
-    from studies.loosening.rewrite.workbook import edited_workbook
+    from studies.model.editing.workbook import edited_workbook
 
     if _is_xlsx(data):
         return edited_workbook(data, edits, _present_values(model, sheets))

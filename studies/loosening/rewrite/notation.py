@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from scans.tabular.cells import Cell, Row
 from scans.tabular.numbers import UNIT, UNSIGNED, convert, is_number, plain, unit_named
 from stackup import Tolerance
-from studies.loosening.rewrite.edit import number_text
 from studies.model.cells.notation import split_size_modifier
 from studies.model.cells.reading import Form, Origin
+from studies.model.editing.edit import number_text
 from studies.model.schema import table_kind
 
 

@@ -10,8 +10,8 @@ from scans.tabular.numbers import UNSIGNED
 from scans.tabular.sheets import Sheet
 from stackup import Assembly
 from stackup.model.stack import Stack
-from studies.loosening.rewrite.edit import Edit, number_text
 from studies.model.cells.notation import number_in
+from studies.model.editing.edit import Edit, number_text
 from studies.model.stack.quantities import DerivedCell, Result, SheetStack, results, row_quantities
 
 

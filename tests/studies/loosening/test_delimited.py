@@ -1,7 +1,7 @@
 import pytest
 
-from studies.loosening.rewrite.delimited import edited_text
-from studies.loosening.rewrite.edit import Edit, number_text
+from studies.model.editing.delimited import edited_text
+from studies.model.editing.edit import Edit, number_text
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])

@@ -10,9 +10,9 @@ from openpyxl.styles import Font
 from openpyxl.workbook.defined_name import DefinedName
 
 from scans.tabular.files import read_sheets
-from studies.loosening.rewrite.edit import Edit
-from studies.loosening.rewrite.highlight import YELLOW
-from studies.loosening.rewrite.workbook import edited_workbook
+from studies.model.editing.edit import Edit
+from studies.model.editing.highlight import YELLOW
+from studies.model.editing.workbook import edited_workbook
 
 SHEET = "xl/worksheets/sheet1.xml"
 

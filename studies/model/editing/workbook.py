@@ -9,10 +9,10 @@ from xml.dom.minidom import Element
 
 from openpyxl.utils.cell import coordinate_to_tuple, get_column_letter, range_boundaries
 
-from studies.loosening.rewrite.edit import Edit, number_text
-from studies.loosening.rewrite.formulas import Address, cells_of, dependents, formulas_in
-from studies.loosening.rewrite.highlight import Highlighter
-from studies.loosening.rewrite.xlsx_parts import WORKBOOK, Parts, add, child, children, unset
+from studies.model.editing.edit import Edit, number_text
+from studies.model.editing.formulas import Address, cells_of, dependents, formulas_in
+from studies.model.editing.highlight import Highlighter
+from studies.model.editing.xlsx_parts import WORKBOOK, Parts, add, child, children, unset
 from virtualgauge.common.names import listed
 
 _BEFORE_CALCULATION = ("sheets", "functionGroups", "externalReferences", "definedNames")

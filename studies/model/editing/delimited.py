@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from scans.tabular.sheets import delimiter_of
 from scans.tabular.text import decode, encoding_of
-from studies.loosening.rewrite.edit import Edit
+from studies.model.editing.edit import Edit
 
 
 def edited_text(data: bytes, edits: Iterable[Edit], file: str) -> bytes:

@@ -3,8 +3,8 @@
 import re
 from xml.dom.minidom import Element
 
-from studies.loosening.rewrite.edit import number_text
-from studies.loosening.rewrite.xlsx_parts import add, child, children
+from studies.model.editing.edit import number_text
+from studies.model.editing.xlsx_parts import add, child, children
 
 YELLOW = "FFFFF2A8"
 

@@ -10,7 +10,7 @@ from openpyxl.formula.tokenizer import Token, Tokenizer, TokenizerError
 from openpyxl.formula.translate import Translator, TranslatorError
 from openpyxl.utils.cell import coordinate_to_tuple, get_column_letter, range_boundaries
 
-from studies.loosening.rewrite.xlsx_parts import WORKBOOK, Parts, child, children, text_of
+from studies.model.editing.xlsx_parts import WORKBOOK, Parts, child, children, text_of
 
 _EVERY = range(1, 2**21)
 _AREA = re.compile(r"[A-Z]{1,3}\d+(:[A-Z]{1,3}\d+)?|[A-Z]{1,3}:[A-Z]{1,3}|\d+:\d+")
