@@ -3,11 +3,14 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from openpyxl import Workbook
+
+    from studies.views.scene import Scene
 
 VERDICTS = ("pass", "fail", "undecided")
 
@@ -79,6 +82,18 @@ class Chart:
 
 
 @dataclass(frozen=True)
+class Picture3D:
+    """A scene to turn and zoom in a browser, and a still picture elsewhere. It is built only when it is shown."""
+
+    caption: str
+    build: Callable[[], "Scene"]
+
+    @cached_property
+    def scene(self) -> "Scene":
+        return self.build()
+
+
+@dataclass(frozen=True)
 class Widget:
     """An interactive part of the HTML report: a file in `templates`, and what it needs to know."""
 
@@ -86,7 +101,7 @@ class Widget:
     data: Mapping[str, Any]
 
 
-Block = Table | Text | Chart | Widget
+Block = Table | Text | Chart | Picture3D | Widget
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,10 @@ from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.worksheet import Worksheet
 
 from studies.views.charts import VERDICT_COLOURS, picture
-from studies.views.document import Chart, Document, Entry, Heading, Section, Table, Text
+from studies.views.document import Chart, Document, Entry, Heading, Picture3D, Section, Table, Text
 from studies.views.record import record
 from studies.views.sheets import add_sheet, empty_workbook, font, put, put_header, workbook_bytes
+from studies.views.still import still
 
 _PIXELS_PER_INCH = 96
 _ROW_PIXELS = 20
@@ -30,7 +31,7 @@ def excel_report(document: Document, inputs: Iterable[Path] = ()) -> bytes:
         document.add_sheets(book)
     _write_summary(add_sheet(book, "Summary", 0), document)
     for index, section in enumerate([*document.sections, record(document, inputs)], start=1):
-        if any(isinstance(block, Table | Chart) for block in section.blocks):
+        if any(isinstance(block, Table | Chart | Picture3D) for block in section.blocks):
             _write_section(add_sheet(book, section.title, index), section)
     return workbook_bytes(book)
 
@@ -59,6 +60,8 @@ def _write_section(sheet: Worksheet, section: Section) -> None:
             row += _write_table(sheet, row, block) + 1
         elif isinstance(block, Chart):
             row += _write_chart(sheet, row, block) + 1
+        elif isinstance(block, Picture3D):
+            row += _write_chart(sheet, row, still(block)) + 1
         elif isinstance(block, Text):
             lines = textwrap.wrap(block.text, _LINE_LENGTH)
             for offset, line in enumerate(lines):
