@@ -16,8 +16,8 @@ from studies.views.still import Camera, label_offsets, viewpoint
 Trace = dict[str, Any]
 
 _LIGHTING = {
-    "ambient": 0.68,
-    "diffuse": 0.42,
+    "ambient": 0.78,
+    "diffuse": 0.3,
     "specular": 0.02,
     "fresnel": 0.0,
     "facenormalsepsilon": 0,
@@ -48,7 +48,7 @@ def _layout(scene: Scene) -> dict[str, Any]:
     diagonal = float(np.linalg.norm(high - low)) or 1.0
     margin = np.maximum(0.02 * diagonal, (0.2 * diagonal - (high - low)) / 2)
     low, high = low - margin, high + margin
-    sides = 1.55 * (high - low) / np.linalg.norm(high - low)
+    sides = 1.85 * (high - low) / np.linalg.norm(high - low)
     eye = viewpoint(scene)
     axes = {f"{name}axis": _axis(f"{name} ({scene.unit})", low[k], high[k]) for k, name in enumerate("xyz")}
     layout: dict[str, Any] = {

@@ -145,7 +145,9 @@ def _paint(
     from studies.views.raster_kernel import rasterise
 
     corners = np.concatenate([camera(mesh.vertices)[mesh.triangles] for mesh in meshes])
-    values = np.concatenate([np.zeros(m.triangles.shape) if m.values is None else m.values[m.triangles] for m in meshes])
+    values = np.concatenate(
+        [np.zeros(m.triangles.shape) if m.values is None else m.values[m.triangles] for m in meshes]
+    )
     nearest, depths, shown = rasterise(corners, values.astype(float), camera.height, camera.width)
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
@@ -157,7 +159,7 @@ def _paint(
     paint = np.array([to_rgb(mesh.colour) for mesh in meshes])[owners[triangles]]
     has_value = np.array([mesh.values is not None for mesh in meshes])[owners[triangles]]
     paint[has_value] = colours.to_rgba(shown[covered][has_value])[:, :3]
-    paint *= (0.68 + 0.32 * np.clip(normals @ _LIGHT, 0, 1))[triangles, None]
+    paint *= (0.74 + 0.26 * np.clip(normals @ _LIGHT, 0, 1))[triangles, None]
     on_edge = _edges(nearest, depths, owners, normals)[covered]
     paint[on_edge] = _EDGE
     opacity = np.array([mesh.opacity for mesh in meshes])[owners[triangles]]
