@@ -1,5 +1,6 @@
-"""Which files in a folder may hold measurements."""
+"""Which files in a folder may hold measurements, and the folder for what is cached."""
 
+import os
 import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -11,6 +12,14 @@ _DOCUMENTS = re.compile(
     r"^(readme|licen[cs]e)|\.(pdf|docx?|pptx?|md|html?|png|jpe?g|gif|bmp|tiff?|svg|toml|mtl|log|bak|tmp|ste?p|ige?s)$",
     re.IGNORECASE,
 )
+
+
+def cache_folder() -> Path:
+    """The user's cache, since a folder of scans may be shared or read-only."""
+    if chosen := os.environ.get("STACKGAUGE_CACHE"):
+        return Path(chosen)
+    base = os.environ.get("LOCALAPPDATA") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    return Path(base, "stackgauge")
 
 
 def is_document(path: Path) -> bool:

@@ -1,1 +1,1 @@
-"""Triangle meshes of nominal parts, and the distances of points from them."""
+"""Nominal parts from STEP files and triangle meshes, and the distances of points from them."""

@@ -1,0 +1,1 @@
+"""All that uses OpenCascade. Only the child process of `scans.cad.step` imports it."""
