@@ -15,10 +15,13 @@ class NominalFrames:
     def __init__(self, poses: Mapping[str, np.ndarray], unit: float) -> None:
         self.unit = unit
         self._poses = {frame: Pose(pose[:3, :3], pose[:3, 3] * unit) for frame, pose in poses.items()}
+        self._between: dict[tuple[str, str], Pose] = {}
 
     def frame_from_drawing(self, frame: str, part: Part) -> Pose:
         """From a part's drawing into a frame."""
-        return self._poses[frame].inverse @ self._poses[part.frame]
+        if (frame, part.frame) not in self._between:
+            self._between[frame, part.frame] = self._poses[frame].inverse @ self._poses[part.frame]
+        return self._between[frame, part.frame]
 
 
 class SampledFrames:

@@ -83,19 +83,23 @@ class JointSolver:
 
     def overlaps(self, made: Mapping[Part, SampledParts], frames: SampledFrames) -> Overlaps:
         """Each joint's least overlap: radial, and negative for clearance."""
-        points, centres, radial_clearances, too_small = [], [], [], []
+        rows = sum(len(pair.misalignments) for pair in self.pairs)
+        points, centres = np.empty((2, rows, 3, frames.count))
+        radial_clearances, too_small, first = np.empty((rows, frames.count)), [], 0
 
         def displacements(member: Member, offsets: np.ndarray) -> np.ndarray:
             return frames.displacements(member, made[member.part].motions.get(member.name), offsets, self.frame)
 
         for pair in self.pairs:
+            chosen, first = slice(first, first + len(pair.misalignments)), first + len(pair.misalignments)
             radii = [made[member.part].radii[member.name] for member in (pair.hole, pair.pin)]
-            centres.append(displacements(pair.hole, pair.on_hole))
-            points.append(self._seat.rotation @ displacements(pair.pin, pair.on_pin) + pair.misalignments[:, :, None])
-            radial_clearances += [pair.radial_clearance(*radii)] * len(pair.misalignments)
+            centres[chosen] = displacements(pair.hole, pair.on_hole)
+            np.matmul(self._seat.rotation, displacements(pair.pin, pair.on_pin), out=points[chosen])
+            points[chosen] += pair.misalignments[:, :, None]
+            radial_clearances[chosen] = pair.radial_clearance(*radii)
             if pair.bolt:
                 too_small += [pair.bolt / 2 - radius for radius in radii]
-        found = self.batch.solve(np.concatenate(points), np.array(radial_clearances), np.concatenate(centres))
+        found = self.batch.solve(points, radial_clearances, centres)
         return found._replace(values=np.max([found.values, *too_small], axis=0))
 
 

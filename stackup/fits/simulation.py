@@ -21,7 +21,8 @@ from stackup.montecarlo.sampling import Sampler
 from virtualgauge.common.names import did_you_mean, size_name
 from virtualgauge.solver.batch import TOLERANCE, Overlaps
 
-_BATCH_VALUES = 2**15
+_BATCH_VALUES = 2**19
+"""Samples times features in a batch. Python's work is for each feature and batch, so a batch must not be short."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,7 @@ class FitSimulation:
     def batches(self, samples: int) -> Iterator[tuple[int, int]]:
         """The start and count of each run of samples that is drawn at once."""
         features = sum(len(sampler.features) for sampler in self.samplers.values())
-        size = 512 * min(max(2 * _BATCH_VALUES // (512 * features), 1), 16)
+        size = 512 * min(max(_BATCH_VALUES // (512 * features), 1), 16)
         return ((start, min(size, samples - start)) for start in range(0, samples, size))
 
     def draw(self, start: int, count: int) -> SampledSets:
