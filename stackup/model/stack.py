@@ -55,6 +55,7 @@ class Dimension(Process):
         min: The smallest half-width that an allocation may choose, in the tolerance's unit.
         max: The largest half-width that an allocation may choose, in the tolerance's unit.
         fixed: Whether an allocation must leave the tolerance as it is.
+        tie: The name of a group of tolerances to which an allocation gives one half-width.
     """
 
     name: str

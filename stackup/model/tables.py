@@ -93,6 +93,7 @@ class Process:
     min: float | None = None
     max: float | None = None
     fixed: bool = False
+    tie: str | None = None
 
 
 @dataclass(frozen=True)
@@ -134,6 +135,7 @@ class Tolerance(Process):
         min: The smallest half-width that an allocation may choose, in the tolerance's unit.
         max: The largest half-width that an allocation may choose, in the tolerance's unit.
         fixed: Whether an allocation must leave the tolerance as it is.
+        tie: The name of a group of tolerances to which an allocation gives one half-width.
 
     Raises:
         ModelError: If a word is not known. `Assembly.problems` finds the other faults.

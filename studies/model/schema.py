@@ -103,6 +103,7 @@ _PROCESS = (
     _text("cost_model", "a / t (blank), a / t^k, or a exp(-k t).", choices=CostModel),
     _number("cost_exponent", "k in the cost model.", "exponent"),
     _text("fixed", "yes: loosen leaves this tolerance as it is.", "locked", choices=_YES_NO),
+    _text("tie", "Any word. loosen keeps the tolerances that have the same one equal.", "tied, tie group"),
 )
 _BOUNDS = (
     _number("min", "The least half-width that loosen may choose.", "minimum"),

@@ -192,6 +192,7 @@ def read_process(row: Row, unit: str | None, reading: Reading) -> dict[str, Any]
             "measured": reading.optional(row["measured"], text),
             "cost_model": reading.optional(row["cost_model"], Cell.choice, CostModel, _COST_MODELS),
             "fixed": reading.optional(row["fixed"], _is_fixed),
+            "tie": reading.optional(row["tie"], text),
         }
     )
 
