@@ -1,8 +1,12 @@
 """Bytes on disk to text, however the file was saved."""
 
 import codecs
+import os
 import re
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from scans.errors import InputError
@@ -18,10 +22,23 @@ _BYTE_ORDER_MARKS = (  # UTF-32 first: its little-endian mark begins with that o
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\u00ad\x1a"))
+_ONLY_FOLDER: ContextVar[Path | None] = ContextVar("only_folder", default=None)
+
+
+@contextmanager
+def reading_only_inside(folder: Path) -> Iterator[None]:
+    """In this block and thread, refuse to read a file outside `folder`, whatever link or other file leads to it."""
+    before = _ONLY_FOLDER.set(folder.resolve())
+    try:
+        yield
+    finally:
+        _ONLY_FOLDER.reset(before)
 
 
 def read_bytes(path: Path, *, head: int | None = None, limit: int = MAX_FILE_BYTES) -> bytes:
     """A file's content, or its first `head` bytes. A file larger than `limit` is refused unread."""
+    if (folder := _ONLY_FOLDER.get()) and not Path(os.path.realpath(path)).is_relative_to(folder):
+        raise InputError(f"{path}: this lies outside the folder {folder}, and is not read. Copy it into that folder.")
     if path.is_dir():
         raise InputError(f"{path}: this is a folder, and a file is needed.")
     try:

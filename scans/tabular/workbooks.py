@@ -30,7 +30,11 @@ _Fault = tuple[str, int, int, str]
 
 
 def read_workbook(path: Path) -> list[Sheet]:
-    data = read_bytes(path, limit=MAX_TABLE_BYTES)
+    return workbook_sheets(read_bytes(path, limit=MAX_TABLE_BYTES), path)
+
+
+def workbook_sheets(data: bytes, path: Path) -> list[Sheet]:
+    """The sheets of a workbook with this content. `path` names it in messages."""
     try:
         if data.startswith(b"PK"):
             faults, appearances = _inspect_archive(data, path)

@@ -13,7 +13,7 @@ from openpyxl.utils.cell import coordinate_to_tuple, get_column_letter, range_bo
 from studies.model.editing.xlsx_parts import WORKBOOK, Parts, child, children, text_of
 
 _EVERY = range(1, 2**21)
-_AREA = re.compile(r"[A-Z]{1,3}\d+(:[A-Z]{1,3}\d+)?|[A-Z]{1,3}:[A-Z]{1,3}|\d+:\d+")
+_AREA = re.compile(r"[A-Z]{1,3}\d+(:[A-Z]{1,3}\d+)?|[A-Z]{1,3}:[A-Z]{1,3}|\d+:\d+", re.IGNORECASE)
 
 
 class Address(NamedTuple):
@@ -30,7 +30,7 @@ class Address(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Area:
+class Area:
     """A block of cells. Without a sheet it is on any: what a formula reads is not always written in it."""
 
     sheet: str | None = None
@@ -57,16 +57,30 @@ def formulas_in(parts: Parts) -> dict[Address, str]:
     """Every formula, with shared ones written out for their own cell, and an array's given to each of its cells."""
     found: dict[Address, str] = {}
     for name, part in parts.worksheets().items():
-        if re.search(rb"<(\w+:)?f[ >]", parts.content[part]):
+        if parts.is_open(part) or re.search(rb"<(\w+:)?f[ >]", parts.content[part]):
             found.update(_sheet_formulas(name, parts.read(part)))
     return found
 
 
-def dependents(parts: Parts, formulas: Mapping[Address, str], changed: Collection[Address]) -> list[Address]:
-    """The formulas that may read a `changed` cell, directly or through others, in the workbook's order."""
+def defined_names(parts: Parts) -> dict[str, list[str]]:
+    """The formulas behind each name, in lower case. There are several where sheets have names of their own."""
     names: dict[str, list[str]] = {}
     for name in children(parts.read(WORKBOOK), "definedNames", "definedName"):
         names.setdefault(name.getAttribute("name").casefold(), []).append(f"={text_of(name)}")
+    return names
+
+
+def area_named(reference: str, sheet: str) -> Area | None:
+    """The cells of `B2:C7` or `'Other sheet'!$B$2` in a formula on `sheet`; None for a name or the like."""
+    on, _, cells = reference.replace("$", "").rpartition("!")
+    if not _AREA.fullmatch(cells) or ":" in on:
+        return None
+    return _area(on.removeprefix("'").removesuffix("'").replace("''", "'") or sheet, cells.upper())
+
+
+def dependents(parts: Parts, formulas: Mapping[Address, str], changed: Collection[Address]) -> list[Address]:
+    """The formulas that may read a `changed` cell, directly or through others, in the workbook's order."""
+    names = defined_names(parts)
     waiting = {cell: list(_areas(text, cell.sheet, names)) for cell, text in formulas.items() if cell not in changed}
     latest = changed
     while latest:
@@ -98,27 +112,24 @@ def _moved(formula: str, origin: str, destination: str) -> str:
         return formula
 
 
-def _areas(formula: str, sheet: str, names: Mapping[str, list[str]]) -> Iterator[_Area]:
+def _areas(formula: str, sheet: str, names: Mapping[str, list[str]]) -> Iterator[Area]:
     try:
         tokens = Tokenizer(formula).items
     except TokenizerError:
         tokens = []
     if not tokens or re.search(r"(?i)\b(INDIRECT|OFFSET)\(", formula):
-        yield _Area()
+        yield Area()
     for token in tokens:
         if token.subtype == Token.RANGE:
-            on, _, reference = token.value.replace("$", "").rpartition("!")
-            if _AREA.fullmatch(reference) and ":" not in on:
-                yield _area(on.removeprefix("'").removesuffix("'").replace("''", "'") or sheet, reference)
-            elif (key := reference.casefold()) in names:
+            if area := area_named(token.value, sheet):
+                yield area
+            elif (key := token.value.rpartition("!")[2].casefold()) in names:
                 others = {name: meanings for name, meanings in names.items() if name != key}
                 yield from (area for meaning in names[key] for area in _areas(meaning, sheet, others))
             else:  # a table's column, or a range over several sheets
-                yield _Area()
+                yield Area()
 
 
-def _area(sheet: str, reference: str) -> _Area:
+def _area(sheet: str, reference: str) -> Area:
     left, top, right, bottom = range_boundaries(reference)
-    return _Area(
-        sheet.casefold(), range(top, bottom + 1) if top else _EVERY, range(left, right + 1) if left else _EVERY
-    )
+    return Area(sheet.casefold(), range(top, bottom + 1) if top else _EVERY, range(left, right + 1) if left else _EVERY)

@@ -4,11 +4,13 @@ A library that loads and saves a workbook drops what it does not know: charts, p
 of every formula. Here all that is never touched.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from xml.dom.minidom import Element
 
-from openpyxl.utils.cell import coordinate_to_tuple, get_column_letter, range_boundaries
+from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 
+from scans.tabular.sheets import Sheet, UnreadableValue
+from studies.model.editing.calculation import Result, calculated
 from studies.model.editing.edit import Edit, number_text
 from studies.model.editing.formulas import Address, cells_of, dependents, formulas_in
 from studies.model.editing.highlight import Highlighter
@@ -38,8 +40,76 @@ def edited_workbook(data: bytes, edits: Sequence[Edit], kept: Iterable[Edit] = (
     if lost:
         parts.drop("calcChain")  # Excel rebuilds it, but takes an entry without a formula for damage
     if stale or results:
-        _calculate_on_opening(parts)
+        calculate_on_opening(parts)
     return parts.zipped(), _warnings(parts, [f"{cell} ({formulas[cell]})" for cell in lost], stale)
+
+
+def type_into(parts: Parts, edits: Sequence[Edit], sheets: Sequence[Sheet], headings: Collection[Address] = ()) -> None:
+    """Make the `edits` as a user would in Excel: text that begins with = is a formula, and other formulas follow.
+
+    `sheets` holds the workbook's present values. A formula that cannot be calculated here loses its stored result,
+    so that nothing is ever read from a stale one. New cells among the `headings` look like their left neighbours.
+    """
+    formulas = formulas_in(parts)
+    typed = {_address(edit): edit for edit in edits}
+    for name, part in parts.worksheets().items():
+        if addresses := [address for address in typed if address.sheet == name]:
+            sheet = parts.open(part)
+            cells = {Address(name, row, column): cell for row, column, cell in cells_of(sheet)}
+            _release_formulas(cells, typed, formulas)
+            for address in addresses:
+                cell = cells.get(address) or _new_cell(sheet, address, like_neighbour=address in headings)
+                _put(cell, "" if _is_formula(typed[address]) else typed[address].value)
+                if _is_formula(typed[address]):
+                    add(cell, "f", typed[address].text[1:])
+    written = {address: edit.text for address, edit in typed.items() if _is_formula(edit)}
+    if written or typed.keys() & formulas.keys():
+        parts.drop("calcChain")
+    if formulas := {address: text for address, text in formulas.items() if address not in typed} | written:
+        _recalculate(parts, formulas, typed, sheets)
+
+
+def _is_formula(edit: Edit) -> bool:
+    return isinstance(edit.value, str) and edit.value.startswith("=")
+
+
+def _recalculate(
+    parts: Parts, formulas: Mapping[Address, str], typed: Mapping[Address, Edit], sheets: Sequence[Sheet]
+) -> None:
+    values = {
+        Address(sheet.name or "", row, column): value
+        for sheet in sheets
+        for row, cells in enumerate(sheet.rows, start=1)
+        for column, value in enumerate(cells, start=1)
+        if value is not None
+    }
+    values |= {address: edit.value for address, edit in typed.items()}
+    stale = {cell for cell in formulas if cell in typed or isinstance(values.get(cell), UnreadableValue)}
+    stale.update(dependents(parts, formulas, {*typed, *stale}))
+    results = calculated(parts, {cell: formulas[cell] for cell in formulas if cell in stale}, values)
+    for name, part in parts.worksheets().items():
+        if any(address.sheet == name for address in results):
+            for row, column, cell in cells_of(parts.open(part)):
+                if (address := Address(name, row, column)) in results:
+                    _store_result(cell, results[address])
+    if None in results.values():
+        calculate_on_opening(parts)
+
+
+def _store_result(cell: Element, result: Result | None) -> None:
+    for stored in [*children(cell, "v"), *children(cell, "is")]:
+        cell.removeChild(stored)
+    unset(cell, "t")
+    if result is None and child(cell, "f") is not None:
+        return
+    if result is None:  # a later cell of an array, which would read as blank without a value
+        kind, text = "e", "#N/A"
+    elif isinstance(result, bool):
+        kind, text = "b", str(int(result))
+    else:
+        kind, text = ("str", result) if isinstance(result, str) else ("n", repr(result))
+    cell.setAttribute("t", kind)
+    add(cell, "v", text)
 
 
 def _address(edit: Edit) -> Address:
@@ -102,21 +172,37 @@ def _put(cell: Element, value: str | float) -> None:
         add(add(cell, "is"), "t", value)
 
 
-def _new_cell(sheet: Element, address: Address) -> Element:
-    """A cell in a row that has others, in the style of its left neighbour."""
-    row = next(row for row in children(sheet, "sheetData", "row") if row.getAttribute("r") == str(address.row))
+def _new_cell(sheet: Element, address: Address, *, like_neighbour: bool = True) -> Element:
+    """A cell in the style of its left neighbour, or else of its column."""
+    row = row_of(sheet, address.row)
     columns = {coordinate_to_tuple(cell.getAttribute("r"))[1]: cell for cell in children(row, "c")}
     following = next((cell for column, cell in columns.items() if column > address.column), None)
-    neighbour = columns.get(address.column - 1)
+    neighbour = columns.get(address.column - 1) if like_neighbour else None
+    style = neighbour.getAttribute("s") if neighbour else _column_style(sheet, address.column)
     unset(row, "spans")
     for extent in children(sheet, "dimension"):
         left, top, right, bottom = range_boundaries(extent.getAttribute("ref"))
-        corners = (min(left, address.column), top), (max(right, address.column), bottom)
-        extent.setAttribute("ref", ":".join(f"{get_column_letter(column)}{row}" for column, row in corners))
-    return add(row, "c", before=following, r=address.reference, s=(neighbour and neighbour.getAttribute("s")) or "0")
+        first = Address("", min(top, address.row), min(left, address.column))
+        last = Address("", max(bottom, address.row), max(right, address.column))
+        extent.setAttribute("ref", f"{first.reference}:{last.reference}")
+    return add(row, "c", before=following, r=address.reference, s=style or "0")
 
 
-def _calculate_on_opening(parts: Parts) -> None:
+def row_of(sheet: Element, number: int) -> Element:
+    """The row of that number, which is added if the sheet lacks it."""
+    data = next(children(sheet, "sheetData"))
+    row = next((row for row in children(data, "row") if int(row.getAttribute("r")) >= number), None)
+    return row if row and row.getAttribute("r") == str(number) else add(data, "row", before=row, r=str(number))
+
+
+def _column_style(sheet: Element, column: int) -> str:
+    for span in children(sheet, "cols", "col"):
+        if int(span.getAttribute("min")) <= column <= int(span.getAttribute("max")):
+            return span.getAttribute("style")
+    return ""
+
+
+def calculate_on_opening(parts: Parts) -> None:
     book = parts.open(WORKBOOK)
     earlier = [node for node in children(book, "*") if node.localName in _BEFORE_CALCULATION]
     settings = child(book, "calcPr") or add(book, "calcPr", before=earlier[-1].nextSibling)
