@@ -1,61 +1,17 @@
 """A joint, and the parts whose features meet in it. Drawings are in mm, whatever the loop's unit."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
-from stackup.model.tables import ORIGIN
+from stackup.model.parts import Part
 from virtualgauge.common.errors import ModelProblem
-from virtualgauge.common.names import deviation_name, did_you_mean, size_name
-from virtualgauge.drawing.frames import Check
-from virtualgauge.drawing.model import Drawing
+from virtualgauge.common.names import did_you_mean
 from virtualgauge.features.nominal import Feature
 from virtualgauge.geometry.freedom import AXES
 
 DEFAULT_RATE = 0.9973
 """The share of a normal within three sigma, which a Cpk of 1 stands for."""
-
-
-@dataclass(frozen=True, eq=False)
-class Part:
-    """A part of a simulated fit: its drawing, and where the loop puts it.
-
-    Attributes:
-        name: The part's name.
-        drawing: Its features and GD&T callouts, in mm and in the nominal coordinates of `frame`.
-        frame: The frame of the loop that it moves with.
-        carriers: For each feature that moves with a frame other than `frame`, that frame.
-        aliases: Other names for those of the part's tolerances whose own names would be ambiguous.
-    """
-
-    name: str
-    drawing: Drawing
-    frame: str = ORIGIN
-    carriers: Mapping[str, str] = field(default_factory=dict)
-    aliases: Mapping[str, str] = field(default_factory=dict)
-
-    def frame_of(self, feature: str) -> str:
-        """The frame that a feature moves with."""
-        return self.carriers.get(feature, self.frame)
-
-    def size_name(self, feature: str) -> str:
-        """The name of the tolerance on a feature's size."""
-        return self._named(size_name(feature))
-
-    def shift_name(self, feature: str, axis: str) -> str:
-        """The name of a feature's measured displacement along the drawing's x, y or z."""
-        return self._named(deviation_name(feature, axis))
-
-    def zone_name(self, check: Check, feature: str) -> str:
-        """The name of one feature's zone in a check."""
-        return self._named(f"{check.name} {feature}")
-
-    def callout_name(self, check: Check, feature: str) -> str:
-        """The name of the tolerance that a check puts on a feature: the check's own, if its zones are all equal."""
-        return self._named(check.name) if len(set(check.tolerances)) == 1 else self.zone_name(check, feature)
-
-    def _named(self, name: str) -> str:
-        return self.aliases.get(name, name)
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from stackup.engine.algebra import Dual, Number, clip, fail_if_negative, gradien
 from stackup.engine.program import Iteration
 from stackup.engine.tracer import iterated_unknown
 from stackup.errors import ModelError
-from stackup.loop.kinematics import Chain
-from stackup.loop.measures import euler_angles, motion
+from stackup.kinematics import Chain, euler_angles
+from stackup.loop.measures import motion
 from stackup.loop.mechanism import AS_WRITTEN, LoopState, Mechanism
 from stackup.model.tables import Adjustment
 from stackup.model.terms import ROTATIONS, Axis

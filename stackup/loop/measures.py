@@ -5,25 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from stackup.engine.algebra import Number, atan2, length, rotate, sincos
-from stackup.loop.kinematics import Chain, Vector, rotation_matrix
+from stackup.kinematics import Chain, Vector, euler_angles, rotation_matrix
 from stackup.model.tables import Requirement
 from stackup.model.terms import DEGREES_OF_FREEDOM, ROTATIONS, TRANSLATIONS, Axis, Measure
 
 _DEGREES = 180 / math.pi
 _NEAR_GIMBAL_LOCK = math.sin(math.radians(1))
-
-
-def euler_angles(m: Sequence[Sequence[float]]) -> list[float]:
-    """rx, ry and rz in degrees, above -180 and up to 180, of the rotation Rx · Ry · Rz with the rows `m`."""
-    cosine = math.hypot(m[0][0], m[0][1])
-    if cosine < 1e-9:
-        pairs = [(m[2][1], m[1][1]), (m[0][2], cosine), (0.0, 1.0)]
-    else:
-        only_about_y = max(m[2][2], m[0][0]) < -0.9998 * cosine  # which reads (0, 120, 0), not (180, 60, 180)
-        sign = -1 if only_about_y else 1
-        pairs = [(-sign * m[1][2], sign * m[2][2]), (m[0][2], sign * cosine), (-sign * m[0][1], sign * m[0][0])]
-    angles = [math.degrees(math.atan2(y, x)) + 0.0 for y, x in pairs]
-    return [180.0 if angle < -180 + 1e-9 else angle for angle in angles]
 
 
 def euler_angle(m: Sequence[Vector], axis: int, near: Sequence[float]) -> Number:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stackup.engine.algebra import Number
-from stackup.loop.kinematics import AxisRotation, Chain, Step, Translation
+from stackup.kinematics import AxisRotation, Chain, Step, Translation
 from stackup.model.assembly import Assembly
 from stackup.model.tables import Adjustment, Frame
 from stackup.model.terms import ROTATIONS, TRANSLATIONS

@@ -8,7 +8,7 @@ from typing import Any
 
 from stackup.engine import algebra
 from stackup.engine.algebra import Number
-from stackup.loop.kinematics import Chain
+from stackup.kinematics import Chain
 from stackup.loop.measures import Measurand
 from stackup.loop.mechanism import Components
 from stackup.model.assembly import Assembly

@@ -7,8 +7,8 @@ import numpy as np
 
 from stackup.engine.algebra import Number
 from stackup.errors import ModelError
+from stackup.kinematics import Chain
 from stackup.loop.closures import Closures
-from stackup.loop.kinematics import Chain
 from stackup.loop.mechanism import AS_WRITTEN, Components, Mechanism
 from stackup.loop.quantities import Quantities, has_value
 from stackup.loop.tilts import derive_tilts

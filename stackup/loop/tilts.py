@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from stackup.loop.kinematics import rotation_matrix
+from stackup.kinematics import rotation_matrix
 from stackup.model.assembly import Assembly
 from stackup.model.tables import Frame, Tolerance
 from stackup.model.terms import ROTATIONS, TRANSLATIONS, Axis

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from stackup import Analysis, Assembly, RequirementResult, Tolerance
-from stackup.loop.kinematics import rotation_matrix
+from stackup.kinematics import rotation_matrix
 from stackup.model.formulas import parse
 from stackup.model.tables import ORIGIN
 from stackup.model.terms import (

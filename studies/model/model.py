@@ -14,7 +14,7 @@ from stackup import Assembly
 from stackup.model.tables import ORIGIN
 from studies.model.cells.reading import Origin
 from studies.model.stack.quantities import SheetStack
-from studies.model.tables.parts import FitRow, PlacedCheck, PlacedFeature
+from studies.model.tables.parts import FitRow, NotConverted, PlacedCheck, PlacedFeature
 from virtualgauge.common.names import listed
 from virtualgauge.common.units import LENGTHS
 from virtualgauge.drawing.frames import Check
@@ -45,6 +45,8 @@ class Model:
         faults: why sheets of a workbook of stacks were not read.
         standard: `ISO` or `ASME`, by which its drawings are read.
         size_modifier: for the sizes that have none of their own.
+        cad: the CAD file that the features' `faces` refer to.
+        not_converted: the tolerances of that file for which the model has no check.
     """
 
     path: Path
@@ -64,6 +66,8 @@ class Model:
     faults: Sequence[str] = ()
     standard: Standard = Standard.ISO
     size_modifier: str = ""
+    cad: Path | None = None
+    not_converted: Sequence[NotConverted] = ()
 
     @property
     def parts(self) -> list[str | None]:

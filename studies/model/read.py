@@ -21,6 +21,7 @@ from studies.model.cells.reading import Reading, given, text
 from studies.model.files.faulty_sheets import without_faulty_sheets
 from studies.model.files.sheets import source_from_sheets
 from studies.model.files.toml import source_from_toml
+from studies.model.joints import loop_problems, with_joints
 from studies.model.model import Model
 from studies.model.schema import FORMAT_VERSION, GAP
 from studies.model.stack.cross_check import account_for_title_block
@@ -29,7 +30,7 @@ from studies.model.stack.read import Stacks, read_stacks
 from studies.model.tables.accounting import account_for_formatting, account_for_unused
 from studies.model.tables.loop import read_assembly
 from studies.model.tables.margins import units_in_title
-from studies.model.tables.parts import read_checks, read_features, read_fits
+from studies.model.tables.parts import read_checks, read_features, read_fits, read_not_converted
 from studies.model.tables.source import Source
 from virtualgauge.common.names import listed
 from virtualgauge.drawing.standards import Standard
@@ -88,7 +89,6 @@ def _read(path: Path, limits: dict[str, float], sheet: str | None, mapping: Tabl
         reading.units = _stated_units(source, reading) or _units_of_offsets(source, reading)
         stacks = Stacks(read_assembly(source, reading), (), {}, {})
     assembly = stacks.assembly
-    reading.add_problems(assembly.problems(), source.file)
     features = read_features(source, {ORIGIN: None} | {frame.name: frame.part for frame in assembly.frames}, reading)
     checks = read_checks(source, features, reading)
     fits = read_fits(source, features, reading)
@@ -113,9 +113,14 @@ def _read(path: Path, limits: dict[str, float], sheet: str | None, mapping: Tabl
         mapping=mapping,
         standard=reading.optional(source.settings["standard"], _standard) or Standard.ISO,
         size_modifier=reading.optional(source.settings["size_modifier"], read_size_modifier) or "",
+        cad=path.parent / cad if (cad := reading.optional(source.settings["cad"], lambda cell: cell.text)) else None,
+        not_converted=read_not_converted(source, reading),
     )
+    reading.add_problems(loop_problems(model), source.file)
     if not (reading.problems and len({placed.frame for placed in features}) > 1):  # frames must be sound to be used
         _check_drawings(model, reading)
+    reading.problems.raise_any()
+    model = with_joints(model, source, reading)
     reading.problems.raise_any()
     return model
 

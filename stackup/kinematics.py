@@ -141,6 +141,19 @@ def rotation_matrix(rx: float, ry: float, rz: float) -> np.ndarray:
     return np.array(_compose(ChainPose(_UNIT, _ZERO), rotations).rows)
 
 
+def euler_angles(m: Sequence[Sequence[float]]) -> list[float]:
+    """rx, ry and rz in degrees, above -180 and up to 180, of the rotation Rx · Ry · Rz with the rows `m`."""
+    cosine = math.hypot(m[0][0], m[0][1])
+    if cosine < 1e-9:
+        pairs = [(m[2][1], m[1][1]), (m[0][2], cosine), (0.0, 1.0)]
+    else:
+        only_about_y = max(m[2][2], m[0][0]) < -0.9998 * cosine  # which reads (0, 120, 0), not (180, 60, 180)
+        sign = -1 if only_about_y else 1
+        pairs = [(-sign * m[1][2], sign * m[2][2]), (m[0][2], sign * cosine), (-sign * m[0][1], sign * m[0][0])]
+    angles = [math.degrees(math.atan2(y, x)) + 0.0 for y, x in pairs]
+    return [180.0 if angle < -180 + 1e-9 else angle for angle in angles]
+
+
 def _compose(pose: ChainPose, steps: Sequence[Step]) -> ChainPose:
     rows, position = pose
     for step in steps:
