@@ -136,7 +136,7 @@ def main() -> None:
     against_numpy = sides(ours=MONTE_CARLO_PRECISION)
     jitted = jax_xray(xray, nominal)
     for samples in (1_000_000, SAMPLES):
-        compare("X-ray loop, JAX", xray, jitted, samples, against_jax, target=None)
+        compare("X-ray loop, JAX", xray, jitted, samples, against_jax, target=12)
         compare("X-ray loop, NumPy", xray, partial(numpy_xray, xray, nominal), samples, against_numpy, target=10)
         compare("Clutch, NumPy", clutch, numpy_clutch, samples, against_numpy, target=3)
     large = long_loop(tolerances=500, requirements=20)

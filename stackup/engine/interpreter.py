@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numba import float32, int32, njit, uint32, uint64
 
-from virtualgauge.common.caching import cached_njit
+from virtualgauge.common.caching import cached_njit, on_cache_lines
 
 BLOCK = 256
 """Samples that one instruction works on: few enough for the live registers to stay in the first-level cache."""
@@ -33,6 +33,13 @@ REPEAT = 13  # back to the instruction `argument` while a > 1 in any sample
 MAXIMUM = 14  # the greater of a and b, or NaN if either is
 IF_POSITIVE = 15  # b where a > 0, 0 where a <= 0, and NaN where a is
 POWER = 16  # a to the power b
+TURN = 17  # two results: (a, b) rotated by the angle c. It stands for a SINCOS and the one ROTATE that uses it
+ADD_NORMAL = 18  # ADD, whose b is drawn from the stream `argument` and serves nothing else
+TURN_NORMAL = 19  # TURN, whose c is drawn likewise
+
+DRAWING = (NORMAL, ADD_NORMAL, TURN_NORMAL)
+SPARE = 1
+"""The register that stands for a drawn operand. As a rule the normals are used as they are drawn, and skip it."""
 
 _MAX_ITERATIONS = 40
 
@@ -48,25 +55,26 @@ _LINE = 8  # doubles in a cache line
 _PAIRS = BLOCK // 2
 _GOLDEN, _MIX_1, _MIX_2 = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 _ROOT_HALF_BITS = int(np.float32(math.sqrt(0.5)).view(np.int32))
-_SINE_32 = tuple(np.float32((-1) ** k / math.factorial(2 * k + 1)) for k in range(6))
-_COSINE_32 = tuple(np.float32((-1) ** k / math.factorial(2 * k)) for k in range(7))
+# Minimax polynomials on a half turn. They err by less than single precision's rounding.
+_SINE_32 = tuple(map(np.float32, (0.999999977, -0.166666476, 0.00833289982, -0.000198008976, 2.59048819e-06)))
+_COSINE_32 = tuple(map(np.float32, (0.999999953, -0.499999053, 0.0416635847, -0.00138537044, 2.31539317e-05)))
 _LOG_32 = tuple(np.float32(-4 / (2 * k + 1)) for k in range(4))
 
-_NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-_helper = njit(fastmath={"contract"}, error_model="numpy", **_NO_WRAPPERS)
+# Nothing here allocates, so reference counting (`_nrt`) would only cost atomic operations in every instruction.
+_OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "_nrt": False}
+_helper = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
 """For functions that only kernels call. Fused multiply-adds are allowed, but NaN keeps its meaning."""
 
 
 def workspace(registers: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Registers that start on cache lines, and a line apart from a power of two; then buffers for drawing normals."""
-    memory = np.zeros((registers + 1) * (BLOCK + _LINE))
-    start = -memory.ctypes.data // 8 % _LINE
-    bits = np.empty(BLOCK // 2, np.uint64)
-    rows = memory[start : start + registers * (BLOCK + _LINE)].reshape(registers, -1)
-    return rows, bits, bits.view(np.uint32), np.empty(BLOCK, np.float32)
+    """Registers that lie a cache line apart from a power of two; then buffers for drawing normals."""
+    rows = on_cache_lines((registers + 1, BLOCK + _LINE))
+    rows[0] = 0.0
+    bits, normals = rows[-1, :_PAIRS].view(np.uint64), rows[-1, _PAIRS:BLOCK].view(np.float32)
+    return rows, bits, bits.view(np.uint32), normals
 
 
-@cached_njit(nogil=True, fastmath={"contract"}, error_model="numpy")
+@cached_njit(nogil=True, **_OPTIONS)
 def run(
     code: np.ndarray,
     factors: np.ndarray,
@@ -103,24 +111,33 @@ def run(
                 f[instruction, 7],
             )
             instruction += 1
-            if operation == NORMAL and len(keys):
-                _fill_bits(bits, keys[argument], first_block + block)
-                fill_normals(normals, words)
-                for i in range(BLOCK):
-                    r[to, i] = normals[i]
-            elif operation == NORMAL:
-                for i in range(BLOCK):
-                    r[to, i] = given[argument, start + i]
-            elif operation == ADD:
+            if operation == NORMAL or operation >= ADD_NORMAL:
+                drawn = to if operation == NORMAL else SPARE
+                if len(keys):
+                    _fill_bits(bits, keys[argument], first_block + block)
+                    fill_normals(normals, words)
+                    if _uses_normals(operation, r, to, to_2, a, b, k, normals):
+                        continue
+                    for i in range(BLOCK):
+                        r[drawn, i] = normals[i]
+                else:
+                    for i in range(BLOCK):
+                        r[drawn, i] = given[argument, start + i]
+                if operation == NORMAL:
+                    continue
+                operation = ADD if operation == ADD_NORMAL else TURN
+            if operation == ADD:
                 for i in range(BLOCK):
                     r[to, i] = k[0] * r[a, i] + (k[2] * r[b, i] + (k[1] + k[3]))
             elif operation == MULTIPLY_ADD:
                 for i in range(BLOCK):
                     r[to, i] = (k[0] * r[a, i] + k[1]) * (k[2] * r[b, i] + k[3]) + (k[4] * r[c, i] + k[5])
+            elif operation == TURN:
+                _turn(r, to, to_2, a, b, c, k)
             elif operation == ROTATE:
                 _rotate(r, to, to_2, a, b, c, d, k)
             elif operation == SINCOS:
-                _sincos(r, to, to_2, a, k)
+                _sincos(r, to, to_2, a, k[0], k[1])
             elif operation == ATAN2:
                 _atan2(r, to, a, b, k)
             elif operation == LOOK_UP:
@@ -130,16 +147,16 @@ def run(
                     outputs[argument, start + i] = k[0] * r[a, i] + k[1]
             elif operation != REPEAT:
                 _elementary(operation, r, to, a, b, k)
-            elif iterations < _MAX_ITERATIONS and _exceeds(r, a, k, 1.0):
+            elif iterations < _MAX_ITERATIONS and _exceeds(r, a, k[0], k[1], 1.0):
                 instruction, iterations = argument, iterations + 1
 
 
 @_helper
-def _exceeds(r: np.ndarray, a: int, k: Factors, limit: float) -> bool:
-    count = 0
+def _exceeds(r: np.ndarray, a: int, scale: float, offset: float, limit: float) -> bool:
+    exceeds = False
     for i in range(BLOCK):
-        count += abs(k[0] * r[a, i] + k[1]) > limit
-    return count > 0
+        exceeds |= abs(scale * r[a, i] + offset) > limit
+    return exceeds
 
 
 @_helper
@@ -152,24 +169,64 @@ def _rotate(r: np.ndarray, to: int, to_2: int, a: int, b: int, c: int, d: int, k
 
 
 @_helper
-def _sincos(r: np.ndarray, to: int, to_2: int, a: int, k: Factors) -> None:
-    s, c = _SINE, _COSINE
-    if not _exceeds(r, a, k, _TINY_ANGLE):
+def _tiny_sincos(x: float) -> tuple[float, float]:
+    q, s, c = x * x, _SINE, _COSINE
+    return x + x * q * (s[1] + q * (s[2] + q * s[3])), 1.0 + q * (c[1] + q * (c[2] + q * c[3]))
+
+
+@_helper
+def _small_sincos(x: float) -> tuple[float, float]:
+    q, s, c = x * x, _SINE, _COSINE
+    sine = x + x * q * (s[1] + q * (s[2] + q * (s[3] + q * (s[4] + q * (s[5] + q * s[6])))))
+    return sine, 1.0 + q * (c[1] + q * (c[2] + q * (c[3] + q * (c[4] + q * (c[5] + q * (c[6] + q * c[7]))))))
+
+
+@_helper
+def _sincos(r: np.ndarray, to: int, to_2: int, a: int, scale: float, offset: float) -> None:
+    """The shortest series is tried first, and the same loop tells whether it holds."""
+    is_larger = False
+    for i in range(BLOCK):
+        x = scale * r[a, i] + offset
+        is_larger |= abs(x) > _TINY_ANGLE
+        r[to, i], r[to_2, i] = _tiny_sincos(x)
+    if is_larger and _exceeds(r, a, scale, offset, _SMALL_ANGLE):
         for i in range(BLOCK):
-            x = k[0] * r[a, i] + k[1]
-            q = x * x
-            r[to, i] = x + x * q * (s[1] + q * (s[2] + q * s[3]))
-            r[to_2, i] = 1.0 + q * (c[1] + q * (c[2] + q * c[3]))
-    elif not _exceeds(r, a, k, _SMALL_ANGLE):
-        for i in range(BLOCK):
-            x = k[0] * r[a, i] + k[1]
-            q = x * x
-            r[to, i] = x + x * q * (s[1] + q * (s[2] + q * (s[3] + q * (s[4] + q * (s[5] + q * s[6])))))
-            r[to_2, i] = 1.0 + q * (c[1] + q * (c[2] + q * (c[3] + q * (c[4] + q * (c[5] + q * (c[6] + q * c[7]))))))
-    else:
-        for i in range(BLOCK):
-            x = k[0] * r[a, i] + k[1]
+            x = scale * r[a, i] + offset
             r[to, i], r[to_2, i] = math.sin(x), math.cos(x)
+    elif is_larger:
+        for i in range(BLOCK):
+            r[to, i], r[to_2, i] = _small_sincos(scale * r[a, i] + offset)
+
+
+@_helper
+def _uses_normals(operation: int, r: np.ndarray, to: int, to_2: int, a: int, b: int, k: Factors, z: np.ndarray) -> bool:
+    """Run an instruction straight from the normals `z`, if that can be done."""
+    if operation == ADD_NORMAL:
+        for i in range(BLOCK):
+            r[to, i] = k[0] * r[a, i] + (k[2] * z[i] + (k[1] + k[3]))
+        return True
+    return operation == TURN_NORMAL and _turns_by_tiny(r, to, to_2, a, b, z, k)
+
+
+@_helper
+def _turns_by_tiny(r: np.ndarray, to: int, to_2: int, a: int, b: int, angles: np.ndarray, k: Factors) -> bool:
+    """Rotate by the shortest series. Returns whether that holds."""
+    is_larger = False
+    for i in range(BLOCK):
+        u, v, x = k[0] * r[a, i] + k[1], k[2] * r[b, i] + k[3], k[4] * angles[i] + k[5]
+        is_larger |= abs(x) > _TINY_ANGLE
+        sine, cosine = _tiny_sincos(x)
+        r[to, i], r[to_2, i] = u * cosine - v * sine, u * sine + v * cosine
+    return not is_larger
+
+
+@_helper
+def _turn(r: np.ndarray, to: int, to_2: int, a: int, b: int, c: int, k: Factors) -> None:
+    if not _turns_by_tiny(r, to, to_2, a, b, r[c], k):
+        _sincos(r, to, to_2, c, k[4], k[5])
+        for i in range(BLOCK):
+            u, v, sine, cosine = k[0] * r[a, i] + k[1], k[2] * r[b, i] + k[3], r[to, i], r[to_2, i]
+            r[to, i], r[to_2, i] = u * cosine - v * sine, u * sine + v * cosine
 
 
 @_helper
@@ -264,7 +321,5 @@ def fill_normals(normals: np.ndarray, words: np.ndarray) -> None:
     for i in range(_PAIRS):  # half a turn; the radius's sign gives the other half
         x, radius = float32(int32(words[i + _PAIRS] | 511)) * float32(math.pi / 2.0**32), normals[i]
         q, s, c = x * x, _SINE_32, _COSINE_32
-        normals[i] = radius * x * (s[0] + q * (s[1] + q * (s[2] + q * (s[3] + q * (s[4] + q * s[5])))))
-        normals[i + _PAIRS] = radius * (
-            c[0] + q * (c[1] + q * (c[2] + q * (c[3] + q * (c[4] + q * (c[5] + q * c[6])))))
-        )
+        normals[i] = radius * x * (s[0] + q * (s[1] + q * (s[2] + q * (s[3] + q * s[4]))))
+        normals[i + _PAIRS] = radius * (c[0] + q * (c[1] + q * (c[2] + q * (c[3] + q * c[4]))))

@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from stackup.engine import interpreter
-from stackup.engine.interpreter import BLOCK
-from stackup.engine.tracer import Node, Stream, Tracer
+from stackup.engine.fusion import fuse
+from stackup.engine.interpreter import BLOCK, SPARE
+from stackup.engine.tracer import DRAWN, Node, Stream, Tracer
+from virtualgauge.common.caching import on_cache_lines
 
 _NEVER = 2**62
 _NOT_GIVEN = np.empty((0, 0))
@@ -32,7 +34,8 @@ class Program:
         code: (n, 8) of each instruction: its operation, its argument, two result registers, four operand registers.
         factors: (n, 8) the scale and offset of each operand.
         tables: every look-up table, each after its length.
-        streams: the streams that `NORMAL` instructions number.
+        streams: the streams that the drawing instructions number.
+        outputs, extras_start: the rows before the extras, and the instruction at which those are worked out.
     """
 
     code: np.ndarray
@@ -40,6 +43,8 @@ class Program:
     tables: np.ndarray
     streams: tuple[Stream, ...]
     registers: int
+    outputs: int
+    extras_start: int
 
     def keys(self, seed: int) -> np.ndarray:
         """Where each stream starts. That depends on the seed and the stream's name, and on nothing else."""
@@ -62,9 +67,10 @@ class Program:
         return self._run(np.empty(0, np.uint64), given, 0, rows, count)[:, :count]
 
     def _run(self, keys: np.ndarray, given: np.ndarray, first_block: int, rows: int, count: int) -> np.ndarray:
-        outputs = np.empty((rows, count + -count % BLOCK))
+        outputs = on_cache_lines((rows, count + -count % BLOCK))
         workspace = interpreter.workspace(self.registers)
-        interpreter.run(self.code, self.factors, self.tables, keys, given, first_block, *workspace, outputs)
+        end = self.extras_start if rows <= self.outputs else len(self.code)
+        interpreter.run(self.code[:end], self.factors, self.tables, keys, given, first_block, *workspace, outputs)
         return outputs
 
 
@@ -73,25 +79,25 @@ def assemble(
 ) -> Program:
     """The program that computes `outputs`, and nothing that they do not need.
 
-    `extras` are further output rows that are seldom asked for: values on the way, which do not depend on the iteration.
+    `extras` are further output rows that are seldom asked for, and do not depend on the iteration. They are worked out
+    apart, so that they cost the other rows nothing.
     """
     stores = [Node(interpreter.STORE, output, data=row) for row, output in enumerate((*outputs, *extras))]
-    schedule = _Schedule(stores[len(outputs) :])
+    iterated = [] if iteration is None else [*iteration.improved, iteration.error, *iteration.checks]
+    fuse([*stores[: len(outputs)], Node(interpreter.STORE, *iterated)])
+    main, apart = _Schedule(), _Schedule()
     if iteration is not None:
-        schedule.iterate(iteration)
-    schedule.add(stores[: len(outputs)])
-    schedule.add(stores[len(outputs) :])
-    return _encode(schedule.nodes, _allocate(schedule))
+        main.iterate(iteration)
+    main.add(stores[: len(outputs)])
+    for store in stores[len(outputs) :]:
+        apart.add([store])
+    return _encode(main, apart, len(outputs))
 
 
 class _Schedule:
-    """Nodes in the order in which they run. Each of `followers` runs as soon as its operand is there."""
+    """Nodes in the order in which they run."""
 
-    def __init__(self, followers: Iterable[Node]) -> None:
-        self.followers: dict[Node, list[Node]] = {}
-        for follower in followers:
-            for source in follower.sources:
-                self.followers.setdefault(source, []).append(follower)
+    def __init__(self) -> None:
         self.nodes: list[Node] = []
         self.done: set[Node] = set()
         self.loop = range(0)
@@ -110,11 +116,8 @@ class _Schedule:
             for source in node.sources:
                 if source in times:
                     times[source] = min(times[source], times[node] - 1)
-        for node in sorted(needed, key=times.__getitem__):
-            for scheduled in (node, *self.followers.get(node, ())):
-                if scheduled not in self.done:
-                    self.nodes.append(scheduled)
-                    self.done.add(scheduled)
+        self.nodes += sorted(needed, key=times.__getitem__)
+        self.done.update(needed)
 
     def iterate(self, iteration: Iteration) -> None:
         """Everything that does not change between iterations is hoisted out of the loop."""
@@ -141,8 +144,8 @@ def _allocate(schedule: _Schedule) -> dict[Node, list[int]]:
     expiring: dict[int, list[Node]] = {}
     for node, position in last_use.items():
         expiring.setdefault(position, []).append(node)
-    registers: dict[Node, list[int]] = {}
-    free, highest = list[int](), 0
+    registers = {DRAWN: [SPARE]}
+    free, highest = list[int](), SPARE
     for position, node in enumerate(nodes):
         needed = 0 if node in schedule.overwrites else _RESULTS.get(node.code, 1)
         while len(free) < needed:
@@ -154,16 +157,19 @@ def _allocate(schedule: _Schedule) -> dict[Node, list[int]]:
     return registers | {node: registers[unknown] for node, unknown in schedule.overwrites.items()}
 
 
-_RESULTS = {interpreter.SINCOS: 2, interpreter.ROTATE: 2, interpreter.STORE: 0, interpreter.REPEAT: 0}
+_PAIRED = (interpreter.SINCOS, interpreter.ROTATE, interpreter.TURN, interpreter.TURN_NORMAL)
+_RESULTS = dict.fromkeys(_PAIRED, 2) | {interpreter.STORE: 0, interpreter.REPEAT: 0}
 
 
-def _encode(nodes: Sequence[Node], registers: dict[Node, list[int]]) -> Program:
-    streams = list(dict.fromkeys(node.data for node in nodes if node.code == interpreter.NORMAL))
+def _encode(main: _Schedule, extras: _Schedule, outputs: int) -> Program:
+    nodes = [*main.nodes, *extras.nodes]
+    allocations = [_allocate(main)] * len(main.nodes) + [_allocate(extras)] * len(extras.nodes)
+    streams = list(dict.fromkeys(node.data for node in nodes if node.code in interpreter.DRAWING))
     stream_numbers = {stream: number for number, stream in enumerate(streams)}
     tables, table_starts = _pack(node.data for node in nodes if node.code == interpreter.LOOK_UP)
     code, factors = [], []
-    for node in nodes:
-        if node.code == interpreter.NORMAL:
+    for node, registers in zip(nodes, allocations, strict=True):
+        if node.code in interpreter.DRAWING:
             argument = stream_numbers[node.data]
         elif node.code == interpreter.LOOK_UP:
             argument = table_starts[id(node.data)]
@@ -182,8 +188,9 @@ def _encode(nodes: Sequence[Node], registers: dict[Node, list[int]]) -> Program:
         code.append(row)
         factors.append(row_factors)
     encoded = np.array(code, np.int64).reshape(-1, 8)
-    register_count = int(encoded[:, 2:4].max(initial=0)) + 1
-    return Program(encoded, np.array(factors, np.float64).reshape(-1, 8), tables, tuple(streams), register_count)
+    register_count = int(encoded[:, 2:4].max(initial=SPARE)) + 1
+    scaling = np.array(factors, np.float64).reshape(-1, 8)
+    return Program(encoded, scaling, tables, tuple(streams), register_count, outputs, len(main.nodes))
 
 
 def _pack(tables: Iterable[np.ndarray]) -> tuple[np.ndarray, dict[int, int]]:

@@ -45,16 +45,15 @@ def tally(
         outside[row, 0] += failed
         outside[row, 1] += below
         outside[row, 2] += above
-        least, greatest = extremes[row, 0], extremes[row, 1]
+        least, greatest, last = extremes[row, 0], extremes[row, 1], width - 1.0
         for i in range(count):
             x = values[row, i]
             least = x if x < least else least
             greatest = x if x > greatest else greatest
             position = (x - centre) * density + width / 2
-            if 0 <= position < width:
-                bins[row, np.uint64(int(position))] += 1
-            elif x == x:
-                bins[row, 0 if position < 0 else width - 1] += 1
+            position = position if position > 0 else 0.0
+            bins[row, np.uint64(int(position if position < last else last))] += 1
+        bins[row, 0] -= failed
         extremes[row, 0], extremes[row, 1] = least, greatest
 
 

@@ -27,6 +27,15 @@ class Node:
             self.is_iterated |= source.is_iterated
             self.is_normal &= source.is_normal
 
+    def become(self, code: int, *operands: Tracer | float, data: Any = None) -> None:
+        """Compute the same results another way, from operands that are no deeper."""
+        self.code, self.operands, self.data = code, operands, data
+        self.sources = [each.node for each in operands if isinstance(each, Tracer) and each.node is not DRAWN]
+
+
+DRAWN = Node(interpreter.NORMAL)
+"""Stands for the normal that an instruction draws for itself."""
+
 
 class Tracer:
     """A value that differs from sample to sample: a result of a node, times `scale`, plus `offset`.

@@ -1,11 +1,16 @@
-"""The one way to declare a compiled kernel that is kept on disk."""
+"""The one way to declare a compiled kernel that is kept on disk, and scratch arrays for kernels."""
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numpy as np
 from numba import njit
+from numpy.typing import DTypeLike
 
 Function = TypeVar("Function", bound=Callable)
+
+_CACHE_LINE = 64  # bytes
 
 
 def cached_njit(**options: Any) -> Callable[[Function], Function]:
@@ -20,3 +25,10 @@ def cached_njit(**options: Any) -> Callable[[Function], Function]:
             return njit(**options)(function)
 
     return decorate
+
+
+def on_cache_lines(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> np.ndarray:
+    """An empty array that starts on a cache line, so that no vector of a kernel's loops straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.empty(size + _CACHE_LINE, np.uint8)
+    return np.ndarray(shape, dtype, memory, -memory.ctypes.data % _CACHE_LINE)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from virtualgauge.common.caching import on_cache_lines
 from virtualgauge.geometry.pose import frame_along
 from virtualgauge.geometry.surfaces import Shape, Surface
 from virtualgauge.solver.planar_kernel import LANES, ROW, STATE, settle
@@ -45,13 +46,8 @@ class PlanarLayout:
     ) -> np.ndarray:
         """(n,) as `Batch.solve`, but NaN for the few samples that are not proved to be within `tolerance`."""
         overlaps = np.empty(radii.shape[1])
-        scratch = _on_cache_lines(len(radii), ROW), _on_cache_lines(1, STATE), np.empty(LANES, np.int64)
+        rows, states = on_cache_lines((len(radii),), ROW), on_cache_lines((1,), STATE)
+        rows[:] = 0  # lanes that no sample fills are worked on too
         layout = np.ascontiguousarray(self.plane), self.arms, self.free
-        settle(points, centres, radii, *layout, enough, tolerance, *scratch, overlaps)
+        settle(points, centres, radii, *layout, enough, tolerance, rows, states, np.empty(LANES, np.int64), overlaps)
         return overlaps
-
-
-def _on_cache_lines(count: int, record: np.dtype) -> np.ndarray:
-    memory = np.zeros(count * record.itemsize + 64, np.uint8)
-    start = -memory.ctypes.data % 64
-    return memory[start : start + count * record.itemsize].view(record)
