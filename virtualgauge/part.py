@@ -8,13 +8,16 @@ from numpy.typing import ArrayLike
 
 from virtualgauge.checks.sizes import SIZE, size_check
 from virtualgauge.common.errors import GaugeError, UndecidableError
-from virtualgauge.common.names import size_name
+from virtualgauge.common.names import listed, size_name
 from virtualgauge.common.verdict import Verdict
 from virtualgauge.drawing.callouts import Callout
 from virtualgauge.drawing.frames import CHECK_TYPES, Check
 from virtualgauge.drawing.model import Drawing, require_sound
+from virtualgauge.features.nominal import cad_surface
+from virtualgauge.geometry.pose import Pose
 from virtualgauge.inspection.aligned_scan import AlignedScan
 from virtualgauge.inspection.datums import DatumSystems
+from virtualgauge.inspection.portions import cut_portions
 from virtualgauge.inspection.results import CheckResult, PartResult
 from virtualgauge.inspection.uncertainty import Plausible, Repeats, judged, margins_of, require_uncertainty
 
@@ -29,6 +32,7 @@ def gauge_part(
     uncertainty: float = 0.0,
     doubts: Mapping[str, str] | None = None,
     plausible: Plausible | None = None,
+    drawing_from_scan: Pose | None = None,
 ) -> PartResult:
     """Evaluate the drawing's checks, and every size that has limits.
 
@@ -41,6 +45,8 @@ def gauge_part(
         doubts: a reason for each feature that is too poorly scanned to pass. Such a feature may also be missing.
         plausible: what the features may truly be, from which each check's own uncertainty is simulated. Sparsely
             probed features that it does not list then get the noise that their points show.
+        drawing_from_scan: how the scan lies, if registration to the CAD model has found that already. No result
+            rests on it, but for where datum targets and limited areas lie on their faces.
 
     Returns:
         The verdict, and the result of each check. One that the points cannot settle is undecided, with its reason.
@@ -53,7 +59,10 @@ def gauge_part(
     sized = [feature.name for feature in drawing.features if feature.size and feature.size.has_limits]
     if not sized and not drawing.checks:
         raise GaugeError("There is nothing to gauge: the drawing has no check, and no size with limits.")
-    aligned = AlignedScan(drawing, scan, [name for check in drawing.checks for name in check.involved] + sized, doubts)
+    needed = [name for check in drawing.checks for name in check.involved] + sized
+    errors = _errors_of_model(drawing, needed)
+    scan, plausible, doubts = cut_portions(drawing, scan, plausible, doubts, drawing_from_scan)
+    aligned = AlignedScan(drawing, scan, needed, doubts, drawing_from_scan)
     systems = DatumSystems(aligned)
     noisy = plausible.with_probing_noise(aligned) if plausible else Plausible({})
     scan_of_trial = noisy.trials_of(aligned)
@@ -66,7 +75,8 @@ def gauge_part(
         if any(feature in noisy.surfaces for feature in (*involved, *partners)):
             repeats = Repeats(lambda number: margins_of(evaluate(trial(number), True)), noisy.is_unfiltered)
         reasons = [aligned.doubts[feature] for feature in involved if feature in aligned.doubts]
-        result = judged(name, kind, partial(evaluate, systems, False), uncertainty, reasons, repeats)
+        bound = 2 * sum(errors.get(feature, 0.0) for feature in involved)  # a zone is twice its greatest deviation
+        result = judged(name, kind, partial(evaluate, systems, False), uncertainty, reasons, repeats, bound=bound)
         return replace(result, involved=tuple(involved))
 
     checks = []
@@ -78,7 +88,31 @@ def gauge_part(
     verdict = Verdict.worst(check.verdict for check in checks)
     if aligned.mirrored:
         verdict = Verdict.worst([verdict, Verdict.UNDECIDED])
-    return PartResult(verdict, tuple(checks), aligned.drawing_from_scan, aligned.notes, drawing.standard)
+    return PartResult(
+        verdict, tuple(checks), aligned.drawing_from_scan, (*aligned.notes, *_states(drawing)), drawing.standard
+    )
+
+
+def _errors_of_model(drawing: Drawing, names: Sequence[str]) -> dict[str, float]:
+    """For each `surface` among these features, a bound on how far its CAD faces may be off, as a mesh's are."""
+    errors = {}
+    for feature in (drawing.by_name[name] for name in names):
+        if feature.traits.is_free_form:
+            if (surface := cad_surface(feature)) is None:
+                raise GaugeError(f'The surface "{feature.name}" cannot be gauged without the CAD model of its faces.')
+            errors[feature.name] = surface.faces.error
+    return errors
+
+
+def _states(drawing: Drawing) -> tuple[str, ...]:
+    """Ⓕ marks the exceptions on a drawing whose other tolerances may hold with the part restrained."""
+    free = [f'"{check.name}"' for check in drawing.checks if check.free_state]
+    if not free:
+        return ()
+    marked = f"The drawing marks {listed(free)} for the free state. Every check is gauged on the part as it was scanned"
+    if len(free) == len(drawing.checks):
+        return (f"{marked}, which must have been unrestrained.",)
+    return (f"{marked}. If its notes restrain the part for the others, those need a scan in that fixture.",)
 
 
 def without_doubtful_failures(part: PartResult, drawing: Drawing, doubts: Mapping[str, str]) -> PartResult:

@@ -15,10 +15,10 @@ from stackup.fits.parts import SampledParts
 from stackup.model.tables import ORIGIN
 from virtualgauge.common.verdict import ROUNDING
 from virtualgauge.features.nominal import Feature, nominal_surface
+from virtualgauge.fitting.registration import Targets, register
 from virtualgauge.geometry.freedom import Freedom
 from virtualgauge.geometry.pose import Pose
 from virtualgauge.geometry.surfaces import Surface
-from virtualgauge.inspection.alignment import Targets, register
 from virtualgauge.mating.joint import largest_bolt, moved_feature
 from virtualgauge.mating.seating import Half, Seating
 from virtualgauge.mating.symmetry import layings

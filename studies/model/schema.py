@@ -150,6 +150,7 @@ TABLES: dict[str, tuple[Field, ...]] = {
         ),
         _text("tilt", "offset: derive tilt limits from the frame's tolerances and offsets.", choices=["offset"]),
         *_THERMAL,
+        _IMPORTED,
         *_REMARKS,
     ),
     "tolerances": (

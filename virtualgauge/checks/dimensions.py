@@ -12,7 +12,9 @@ from virtualgauge.drawing.callouts import Callout
 from virtualgauge.drawing.frames import CHECK_TYPES, Check, CheckKind, CheckType, Family, Faults
 from virtualgauge.features.nominal import Feature, Size
 from virtualgauge.features.scanned import ScannedFeature
+from virtualgauge.features.surface import Freeform
 from virtualgauge.fitting.gaussian import Held, exact_fit
+from virtualgauge.fitting.torus import fit_tube
 from virtualgauge.geometry.clouds import spread_of
 from virtualgauge.geometry.pose import PARALLEL, are_parallel
 from virtualgauge.geometry.surfaces import Shape
@@ -92,10 +94,24 @@ def angle(callout: Callout, systems: DatumSystems, brief: bool) -> CheckResult:
 
 def radius(callout: Callout, systems: DatumSystems, brief: bool) -> CheckResult:
     feature = systems.scan[callout.features[0]]
+    if isinstance(feature, Freeform):
+        return _fillet_radius(callout.check, feature)
     result = _result(callout.check, feature.gaussian.radius, feature.name)
     measured = FeatureResult(feature.name, -(result.margin or 0.0), (), value=result.value)
     result = replace(result, features=(measured,))
     return result if brief or not feature.is_open else with_arc_uncertainty(result, feature, per_diameter=0.5)
+
+
+def _fillet_radius(check: Check, fillet: Freeform) -> CheckResult:
+    """The tube radius of the least-squares torus. As on any short arc, every error of the points is magnified."""
+    assert fillet.feature.size is not None  # the drawing's rules see to it
+    drawn = fillet.feature.size.nominal / 2
+    located = fillet.drawing_from_scan(fillet.points)
+    tube = fit_tube(fillet.nominal, drawn if fillet.feature.is_external else -drawn, located, fillet.name)
+    result = _result(check, tube.radius, fillet.name)
+    measured = FeatureResult(fillet.name, -(result.margin or 0.0), (), value=result.value)
+    of_scan = 2 * tube.gain * tube.scatter / math.sqrt(len(located)) if tube.scatter > NEGLIGIBLE else None
+    return replace(result, features=(measured,), scan_uncertainty=of_scan, sensitivity=max(tube.gain / 4, 0.5))
 
 
 def _result(check: Check, value: float, limiting: str, unit: str = "mm") -> CheckResult:
@@ -175,6 +191,13 @@ def _angle_faults(check: Check, features: Mapping[str, Feature]) -> Faults:
     yield from _plain_faults(check, features)
 
 
+def _radius_faults(check: Check, features: Mapping[str, Feature]) -> Faults:
+    for feature in (features[name] for name in check.features):
+        if feature.size is None:
+            yield "features", f'Give "{feature.name}" the diameter of its fillet as its size, and its axis as i, j, k.'
+    yield from _plain_faults(check, features)
+
+
 def _plain_faults(check: Check, features: Mapping[str, Feature]) -> Faults:
     for column, given in (("datums", check.datums), ("zone", check.zone)):
         if given:
@@ -182,7 +205,7 @@ def _plain_faults(check: Check, features: Mapping[str, Feature]) -> Faults:
 
 
 CHECK_TYPES[CheckKind.DISTANCE] = CheckType(
-    Family.DIMENSION, lambda traits: True, distance, is_joint=True, faults=_distance_faults
+    Family.DIMENSION, lambda traits: not traits.is_free_form, distance, is_joint=True, faults=_distance_faults
 )
 CHECK_TYPES[CheckKind.ANGLE] = CheckType(
     Family.DIMENSION, lambda traits: traits.has_direction, angle, is_joint=True, faults=_angle_faults
@@ -191,5 +214,5 @@ CHECK_TYPES[CheckKind.RADIUS] = CheckType(
     Family.DIMENSION,
     lambda traits: traits.is_free_form or (traits.is_feature_of_size and not traits.is_flat),
     radius,
-    faults=_plain_faults,
+    faults=_radius_faults,
 )

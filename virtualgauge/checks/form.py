@@ -233,5 +233,7 @@ CHECK_TYPES[CheckKind.FLATNESS] = CheckType(
     Family.FORM, lambda traits: traits.is_flat and traits.has_direction, flatness, takes_modifier=True
 )
 CHECK_TYPES[CheckKind.STRAIGHTNESS] = CheckType(Family.FORM, _has_lines, straightness, takes_modifier=True)
-CHECK_TYPES[CheckKind.ROUNDNESS] = CheckType(Family.FORM, lambda traits: not traits.is_flat, roundness)
+CHECK_TYPES[CheckKind.ROUNDNESS] = CheckType(
+    Family.FORM, lambda traits: traits.has_size and not traits.is_flat, roundness
+)
 CHECK_TYPES[CheckKind.CYLINDRICITY] = CheckType(Family.FORM, lambda t: t.shape is Shape.CYLINDER, cylindricity)

@@ -1,4 +1,4 @@
-"""Location and profile: zones at the basic places, which hold several features as one pattern."""
+"""Location: zones at the basic places, which hold several features as one pattern."""
 
 from virtualgauge.drawing.frames import CHECK_TYPES, CheckKind, CheckType, Family
 from virtualgauge.features.nominal import Traits
@@ -9,17 +9,18 @@ def _is_any(traits: Traits) -> bool:
     return True
 
 
+def _is_ideal(traits: Traits) -> bool:
+    return not traits.is_free_form
+
+
 def _is_round(traits: Traits) -> bool:
-    return not traits.is_flat
+    return not (traits.is_flat or traits.is_free_form)
 
 
 for _kind, _applies_to in (
     (CheckKind.POSITION, _is_any),
     (CheckKind.COAXIALITY, _is_round),
     (CheckKind.CONCENTRICITY, _is_round),
-    (CheckKind.SYMMETRY, _is_any),
+    (CheckKind.SYMMETRY, _is_ideal),
 ):
     CHECK_TYPES[_kind] = CheckType(Family.LOCATION, _applies_to, gauge_callout, is_joint=True, takes_modifier=True)
-
-for _kind in (CheckKind.PROFILE, CheckKind.LINE_PROFILE):
-    CHECK_TYPES[_kind] = CheckType(Family.PROFILE, _is_any, gauge_callout, is_joint=True)

@@ -21,8 +21,10 @@ from virtualgauge.drawing.frames import (
 from virtualgauge.drawing.material import datum_tolerance
 from virtualgauge.drawing.model import Drawing
 from virtualgauge.drawing.validation import zone_normals
+from virtualgauge.features.areas import AreaShape
 from virtualgauge.features.nominal import Feature, nominal_surface
-from virtualgauge.geometry.freedom import FREE, SHIFTS, Freedom, seen_from, velocities
+from virtualgauge.geometry.freedom import FREE, SHIFTS, Freedom, seen_from
+from virtualgauge.geometry.freeform import CadSurface, wrenches_at
 from virtualgauge.geometry.pose import cross_matrix
 from virtualgauge.geometry.surfaces import Shape, Surface
 
@@ -68,6 +70,14 @@ class Callout:
     def tolerance(self, name: str) -> float:
         """The whole zone of a feature, without bonus."""
         return self.check.tolerance_of(name)
+
+    @property
+    def holds_axis_with_bonus(self) -> bool:
+        """Whether at MMC or LMC a zone that grows by the bonus holds the axis, since no virtual boundary can."""
+        zone = self.zone
+        is_round = all(self.drawing.by_name[name].traits.has_axis for name in self.features)
+        is_special = zone.projection is not None or (is_round and zone.shape is ZoneShape.PLANES)
+        return bool(self.check.modifier) and (is_special or self.check.maximum is not None)
 
     def zones(self, name: str) -> list[Surface]:
         """The middles of the zones that hold a feature's axis, median plane or centre. They have no size yet."""
@@ -151,7 +161,7 @@ class Callout:
         """Whether a datum's direction turns the frame, where its place could do so too."""
         features = self._features_of(datum)
         is_located = self.drawing.standard.rules.located_simulators and features[0].traits.is_feature_of_size
-        return len(features) == 1 and not is_located
+        return len(features) == 1 and not is_located and not features[0].traits.is_free_form
 
     def _features_of(self, datum: Datum) -> list[Feature]:
         return [self.drawing.by_name[name] for name in datum.features]
@@ -167,18 +177,31 @@ def motions_left(freedom: Freedom, features: Sequence[Feature]) -> Freedom:
     """A datum takes away every motion that would displace its features. A target minds only its own normal."""
     if not all(feature.traits.is_target for feature in features):
         return freedom.keeping([nominal_surface(feature) for feature in features])
-    centres = np.array([feature.centre for feature in features])
-    middle = centres.mean(axis=0)
-    rows = np.array(
-        [feature.axis @ velocities(centre - middle) for feature, centre in zip(features, centres, strict=True)]
-    )
-    return freedom.unnoticed_by(rows, middle, max(float(np.abs(centres - middle).max()), 1.0))
+    return left_by_spots(freedom, [(spot, feature.axis) for feature in features for spot in _spots(feature)])
+
+
+def left_by_spots(freedom: Freedom, spots: Sequence[tuple[np.ndarray, np.ndarray]]) -> Freedom:
+    """The motions that move none of these places along its normal."""
+    places, normals = map(np.array, zip(*spots, strict=True))
+    middle = places.mean(axis=0)
+    length = max(float(np.abs(places - middle).max()), 1.0)
+    return freedom.unnoticed_by(wrenches_at(places - middle, normals), middle, length)
+
+
+def _spots(target: Feature) -> np.ndarray:
+    """Where a target holds the part: at its centre, or a line at its two ends."""
+    area = target.area
+    if area is None or area.shape is not AreaShape.LINE:
+        return np.array([target.centre])
+    return target.centre + np.outer([-0.5, 0.5], area.sizes[0] * area.sides(target.axis)[0])
 
 
 def shown_motion(feature: Feature, orients_first: bool) -> np.ndarray:
     """(6, 6), what a feature shows of the motion at its centre: the shift across it, and its tilt at a lever."""
-    rows = np.zeros((6, 6))
-    rows[:3, :3] = nominal_surface(feature).across
+    surface, rows = nominal_surface(feature), np.zeros((6, 6))
+    if isinstance(surface, CadSurface):
+        return surface.wrenches @ np.linalg.inv(motion_at(feature))
+    rows[:3, :3] = surface.across
     if feature.traits.has_direction:
         rows[3:, 3:] = (_ORIENTATION_FIRST if orients_first else (feature.length or 1.0) / 2) * cross_matrix(
             feature.axis

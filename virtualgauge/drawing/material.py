@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from virtualgauge.drawing.frames import CHECK_TYPES, Check, Datum, Family, Modifier, ZoneShape
+from virtualgauge.drawing.frames import CHECK_TYPES, Check, CheckKind, Datum, Family, Modifier, ZoneShape
 from virtualgauge.drawing.model import Drawing
 from virtualgauge.features.nominal import Feature, SizeModifier, nominal_surface, size_modifiers
 from virtualgauge.geometry.freedom import FREE
@@ -30,6 +30,10 @@ def datum_tolerance(drawing: Drawing, name: str, datum: Datum, higher: Sequence[
     counts all, and also one to further datums, which holds the feature to the first ones too.
     """
     counts_all, feature = drawing.standard.rules.any_tolerance_in_boundary, drawing.by_name[name]
+    if feature.traits.is_free_form:  # its profile gives its boundary, and a position of that boundary adds to it
+        own = (c for c in drawing.checks if c.family is Family.LOCATION and c.modifier[:1] == datum.modifier[:1])
+        fitting = (c for c in own if [d.features for d in c.datums] == [d.features for d in higher])
+        return min((check.tolerance_of(name) for check in fitting if name in check.features), default=0.0)
     assert feature.size is not None
     preceding, is_located, found = [other.features for other in higher], _is_located(drawing, datum, higher), []
     for check in drawing.checks:
@@ -43,6 +47,22 @@ def datum_tolerance(drawing: Drawing, name: str, datum: Datum, higher: Sequence[
             bonus = feature.size.upper - feature.size.lower if check.modifier and not is_alike else 0.0
             found.append((-shared, holds_less, len(datums) > shared, check.tolerance_of(name) + bonus))
     return min(found)[-1] if found else 0.0
+
+
+def boundary_offset(drawing: Drawing, name: str, modifier: Modifier, datums: Sequence[Datum]) -> float:
+    """How far outside the true profile of a `surface` its boundary at MMC or LMC lies, in mm.
+
+    It is that side of the zone of its profile: the one to the most of `datums` and no others, and else the tightest.
+    """
+    way, preceding = 1 if modifier.at_maximum else -1, [datum.features for datum in datums]
+
+    def rank(check: Check) -> tuple[int, float]:
+        own = [datum.features for datum in check.datums]
+        is_within = own == preceding[: len(own)] and not (check.refines and own)
+        return -len(own) if is_within else 1, way * check.offset + check.tolerance_of(name) / 2
+
+    profiles = (check for check in drawing.checks if check.kind is CheckKind.PROFILE and name in check.features)
+    return way * min(map(rank, profiles))[1]
 
 
 def size_operators(drawing: Drawing, feature: Feature) -> tuple[SizeModifier, SizeModifier]:

@@ -1,6 +1,6 @@
 """A part's drawing."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from virtualgauge.common.errors import GaugeError, ModelProblem
@@ -35,7 +35,8 @@ class Drawing:
     cad: NominalPart | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
-        set_fields(self, features=tuple(self.features), checks=tuple(self.checks))
+        features = self.features if self.cad is None else (replace(f, cad=self.cad) for f in self.features)
+        set_fields(self, features=tuple(features), checks=tuple(self.checks))
         set_fields(self, standard=as_word(Standard, self.standard, "standard"))
         set_fields(self, size_modifier="/".join(size_modifiers(self.size_modifier)))
 

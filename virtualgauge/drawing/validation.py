@@ -9,6 +9,7 @@ import numpy as np
 from virtualgauge.common.errors import ModelProblem
 from virtualgauge.common.names import did_you_mean, duplicate_names, size_name
 from virtualgauge.drawing.frames import CHECK_TYPES, Check, CheckKind, Family, Faults, Zone, ZoneShape
+from virtualgauge.features.areas import SIZE_COUNTS, Area, AreaShape
 from virtualgauge.features.nominal import TRAITS, Feature, Size
 from virtualgauge.geometry.pose import PARALLEL, are_parallel
 from virtualgauge.geometry.surfaces import Shape
@@ -28,7 +29,7 @@ def drawing_problems(features: Sequence[Feature], checks: Sequence[Check]) -> It
     for check in checks:
         faults = [*_tolerance_faults(check), *_name_faults(check, by_name), *_composite_faults(check, checks)]
         if check.features and all(name in by_name and name not in faulty for name in check.involved):
-            faults += _geometry_faults(check, by_name)
+            faults += [*_geometry_faults(check, by_name), *_boundary_faults(check, by_name, checks)]
         yield from (ModelProblem("checks", check.name, *fault) for fault in faults)
 
 
@@ -63,8 +64,13 @@ def _feature_faults(feature: Feature) -> Faults:
     if feature.internal and traits.is_internal is False:
         either = " or ".join(kind for kind, other in TRAITS.items() if other.is_internal is None)
         yield "internal", f"A {feature.kind} cannot be internal; that column is for a {either}. Correct the kind."
-    if not traits.has_size:
-        if size is not None and not traits.is_free_form:
+    if feature.area:
+        yield from _area_faults(feature, feature.area)
+    if traits.is_free_form:
+        if size is not None and (size.has_limits or not 0 < size.nominal < math.inf):
+            yield "size", "A surface has no size with limits. For a fillet, give its diameter, and check its radius."
+    elif not traits.has_size:
+        if size is not None:
             yield "size", f"A {feature.kind} has no size. For two opposite faces use a slot or a tab."
     elif size is None:
         yield "size", f"A {feature.kind} needs a size, such as 4 +0.2/0."
@@ -72,6 +78,20 @@ def _feature_faults(feature: Feature) -> Faults:
         yield "size", f"The limits are reversed: {size.lower:g} is above {size.upper:g}."
     elif not (0 < size.lower <= size.upper < math.inf and 0 < size.nominal < math.inf):
         yield "size", "A size and its limits must be above zero."
+
+
+def _area_faults(feature: Feature, area: Area) -> Faults:
+    traits = feature.traits
+    if not (traits.has_axis if area.is_round_axis else traits.shape is Shape.PLANE):
+        lies_on = "a hole, shaft or cone" if area.is_round_axis else "a plane or point"
+        yield "area", f"A {area.shape} lies on {lies_on}, not on a {feature.kind}."
+    elif len(area.sizes) != SIZE_COUNTS[area.shape] or not all(0 < size < math.inf for size in area.sizes):
+        takes = ("no size", "one length above zero", "two lengths above zero")[SIZE_COUNTS[area.shape]]
+        yield "area", f"A {area.shape} takes {takes}."
+    elif area.shape in (AreaShape.RECTANGLE, AreaShape.LINE):
+        along = math.hypot(*area.along)
+        if not 0 < along < math.inf or are_parallel(np.divide(area.along, along), feature.axis):
+            yield "area", f"A {area.shape} needs a direction that lies in the face, such as x or (1 1 0)."
 
 
 def _tolerance_faults(check: Check) -> Faults:
@@ -91,6 +111,11 @@ def _tolerance_faults(check: Check) -> Faults:
         yield "tolerance", "A tolerance of zero needs the modifier M or L."
     if check.offset and (check.family is not Family.PROFILE or not math.isfinite(check.offset)):
         yield "tolerance", "Only the zone of a profile can be unequal, and by a finite amount."
+    if check.maximum is not None and not (check.modifier and max(check.tolerances, default=0) <= check.maximum):
+        yield (
+            "max_tolerance",
+            "A maximum limits the bonus at MMC or LMC, so it needs M or L, and at least the tolerance.",
+        )
     if check.simultaneous and check.family not in (Family.LOCATION, Family.PROFILE):
         yield "simultaneous", f"Only position and profile can be simultaneous or separate, not {check.kind}."
 
@@ -142,6 +167,10 @@ def _datum_faults(check: Check, features: Features) -> Faults:
         yield "datums", f"{check.kind.capitalize()} needs a datum."
     if check.family is Family.LOCATION and not check.datums and len(check.features) == 1 and not check.refines:
         yield "datums", f"The {check.kind} of a single feature needs a datum."
+    if check.datums and len(primary := check.datums[0].features) == 1:
+        area = features[primary[0]].area
+        if area and area.shape is AreaShape.SECTION:
+            yield "datums", f'One section has no direction, so "{primary[0]}" alone cannot be the primary datum.'
     for datum in check.datums:
         if not datum.features:
             yield "datums", "A datum must name a feature."
@@ -156,8 +185,22 @@ def _datum_faults(check: Check, features: Features) -> Faults:
             yield "datums", f'"{datum.features[0]}" cannot be its own datum.'
 
 
+def _boundary_faults(check: Check, features: Features, checks: Sequence[Check]) -> Faults:
+    """A surface is located by its profile. Only its boundary at MMC or LMC, which that gives, has a position."""
+    profiled = {name for other in checks if other.kind is CheckKind.PROFILE for name in other.features}
+    bounded = [("datums", name) for datum in check.datums if datum.modifier for name in datum.features]
+    for name in (name for name in check.features if features[name].traits.is_free_form):
+        if check.kind is CheckKind.POSITION and check.modifier and check.maximum is None:
+            bounded.append(("modifier", name))
+        elif check.kind is CheckKind.POSITION or check.modifier:
+            yield "kind", f'The surface "{name}" has no axis. Use profile, or position its boundary with M or L.'
+    for column, name in bounded:
+        if features[name].traits.is_free_form and name not in profiled:
+            yield column, f'The surface "{name}" needs a profile, which gives its boundary at MMC or LMC.'
+
+
 def _material_faults(column: str, feature: Feature) -> Faults:
-    if not feature.traits.is_feature_of_size:
+    if not (feature.traits.is_feature_of_size or feature.traits.is_free_form):
         yield column, f'MMC and LMC apply to features of size, such as holes; "{feature.name}" is a {feature.kind}.'
 
 
@@ -166,7 +209,12 @@ def _modifier_faults(check: Check, feature: Feature, tolerance: float) -> Faults
         yield "modifier", f"{check.kind.capitalize()} cannot be at MMC or LMC."
         return
     yield from _material_faults("modifier", feature)
-    if feature.size and feature.is_external != check.modifier.at_maximum and tolerance >= feature.size.lower:
+    if (
+        feature.size
+        and feature.traits.has_size
+        and feature.is_external != check.modifier.at_maximum
+        and tolerance >= feature.size.lower
+    ):
         yield "tolerance", f'A tolerance of {tolerance:g} leaves "{feature.name}" no virtual size.'
 
 
@@ -182,7 +230,9 @@ def _zone_faults(check: Check, zone: Zone, feature: Feature, features: Features)
     elif check.kind is CheckKind.LINE_PROFILE:
         if zone.shape is not ZoneShape.PLANES or len(zone.normals) != 1 or zone.projection is not None:
             yield "zone", "A line profile takes the normal of its sections, such as planes x."
-    elif feature.traits.is_flat or not (is_location or is_straightness or check.family is Family.ORIENTATION):
+    elif not (feature.traits.has_size and not feature.traits.is_flat) or not (
+        is_location or is_straightness or check.family is Family.ORIENTATION
+    ):
         is_plain = zone.shape is ZoneShape.PLANES or (zone.shape is ZoneShape.ROUND and (zone.per or zone.tangent))
         if not is_plain or zone.projection is not None:
             yield "zone", f'The {check.kind} of "{feature.name}" has no choice of zone. Leave the zone blank.'
@@ -192,7 +242,7 @@ def _zone_faults(check: Check, zone: Zone, feature: Feature, features: Features)
         if zone.shape is ZoneShape.SPHERE and (not is_location or zone.projection is not None):
             yield "zone", "A spherical zone locates a point. It cannot be projected, or control form or orientation."
         natural = ZoneShape.ROUND if feature.traits.has_axis else ZoneShape.SPHERE
-        if zone.shape is not natural and check.modifier:
+        if zone.shape is not natural and check.modifier and not (zone.normals and feature.traits.has_axis):
             yield "zone", f"At MMC or LMC the gauge has the feature's own shape, so the zone must be {natural}."
         if zone.projection is not None:
             if not 0 < abs(zone.projection) < math.inf:
@@ -206,7 +256,9 @@ def _zone_faults(check: Check, zone: Zone, feature: Feature, features: Features)
 
 
 def _extent_faults(check: Check, zone: Zone, feature: Feature) -> Faults:
-    if zone.tangent and (feature.traits.has_size or check.family in (Family.FORM, Family.RUNOUT, Family.DIMENSION)):
+    if zone.tangent and (
+        feature.traits.shape is not Shape.PLANE or check.family in (Family.FORM, Family.RUNOUT, Family.DIMENSION)
+    ):
         yield "zone", "A tangent plane belongs to the orientation, position or profile of a plane."
     if zone.per:
         most = {CheckKind.STRAIGHTNESS: 1, CheckKind.FLATNESS: 2}.get(check.kind, 0)

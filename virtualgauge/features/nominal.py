@@ -1,7 +1,7 @@
 """A feature as it is drawn, and what sets each kind of feature apart."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from virtualgauge.common.errors import GaugeError
 from virtualgauge.common.values import Vector, as_vector, as_word, set_fields
 from virtualgauge.features.areas import Area
+from virtualgauge.geometry.freeform import CadSurface, NominalPart
 from virtualgauge.geometry.surfaces import Shape, Surface
 
 
@@ -159,6 +160,7 @@ class Feature:
         internal: makes a cone a conical seat, and a sphere a socket.
         faces: the numbers of the CAD model's faces that it lies on. A `surface` without any is the whole part.
         area: the portion of the surface that counts, for a limited area or a datum target.
+        cad: the CAD model that has those faces. A `Drawing` gives its own to its features.
 
     Raises:
         GaugeError: for an unknown kind, or a centre or direction without three coordinates.
@@ -174,6 +176,7 @@ class Feature:
     internal: bool = False
     faces: tuple[int, ...] = ()
     area: Area | None = None
+    cad: NominalPart | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         set_fields(self, kind=as_word(FeatureKind, self.kind, "kind of feature"))
@@ -206,9 +209,18 @@ class Feature:
         return not (self.internal if self.traits.is_internal is None else self.traits.is_internal)
 
 
+def cad_surface(feature: Feature) -> CadSurface | None:
+    """The faces that a feature names, if it has its CAD model."""
+    if feature.cad is None:
+        return None
+    return CadSurface.of(feature.cad.surface(feature.faces), np.array(feature.centre), feature.axis)
+
+
 def nominal_surface(feature: Feature) -> Surface:
-    """A feature as drawn, in the drawing's frame."""
+    """A feature as drawn, in the drawing's frame. A `surface` without its CAD model has a place, and no shape."""
     shape = feature.traits.shape
+    if shape is Shape.FREE_FORM:
+        return cad_surface(feature) or Surface(shape, np.array(feature.centre), feature.axis)
     radius = feature.size.nominal / 2 if feature.size else 0.0
     half_angle = math.radians(feature.angle or 0.0) / 2 if shape is Shape.CONE else 0.0
     return Surface(shape, np.array(feature.centre), feature.axis, radius, half_angle)

@@ -11,7 +11,7 @@ import numpy as np
 from virtualgauge.geometry.clouds import sample, spread_of
 from virtualgauge.geometry.freedom import Freedom, seen_from, velocities
 from virtualgauge.geometry.pose import Pose, cross_matrix
-from virtualgauge.geometry.surfaces import Boundary, Surface
+from virtualgauge.geometry.surfaces import Boundary, Shape, Surface
 from virtualgauge.solver.chebyshev import Contact, Solution
 
 Quadrature = tuple[np.ndarray, np.ndarray]
@@ -22,6 +22,7 @@ _Objective = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # at x, the 
 _MOST_STEPS = 40
 _WORKING_SET = 400  # points of a boundary that are taken in at a time
 _SAMPLE = 2500
+_STIFF = 1e3  # the weight on a change of size that is not wanted, against 1 on the gap
 _SETTLED = 1e-7  # mm of step; the next would be about its square
 
 
@@ -42,9 +43,17 @@ def mating_envelope(boundaries: Sequence[Boundary], freedom: Freedom, least_squa
 
 
 def constrained_least_squares(
-    boundaries: Sequence[Boundary], freedom: Freedom, least_squares: Pose, surfaces: Sequence[Quadrature]
+    boundaries: Sequence[Boundary],
+    freedom: Freedom,
+    least_squares: Pose,
+    surfaces: Sequence[Quadrature],
+    *,
+    gives_way: bool = True,
 ) -> Solution:
-    """The fit with the least squared gap to `surfaces`, one for each boundary, that no point crosses (ASME Y14.5.1)."""
+    """The fit with the least squared gap to `surfaces`, one for each boundary, that no point crosses (ASME Y14.5.1).
+
+    Unless it `gives_way`, the boundaries keep their size and only move.
+    """
     fit = _TouchingFit(boundaries, freedom, least_squares)
     steadying = 1e-4 * np.vstack([fit.displacements(), np.eye(len(fit.twists) + 1)[-1]])
     weights = np.sqrt(np.concatenate([areas for _, areas in surfaces]))
@@ -53,7 +62,13 @@ def constrained_least_squares(
     def objective(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         linear = [fit.linearised(b, points, x) for b, (points, _) in zip(boundaries, surfaces, strict=True)]
         slopes, overlaps = (np.concatenate(part) for part in zip(*linear, strict=True))
-        return np.vstack([weights[:, None] * slopes, steadying]), np.append(-weights * overlaps, 0 * steadying[:, 0])
+        rows, aims = (
+            np.vstack([weights[:, None] * slopes, steadying]),
+            np.append(-weights * overlaps, 0 * steadying[:, 0]),
+        )
+        if gives_way:
+            return rows, aims
+        return np.vstack([rows, _STIFF * np.eye(len(x))[-1]]), np.append(aims, -_STIFF * x[-1])
 
     return fit.solve(objective)
 
@@ -77,6 +92,9 @@ class _TouchingFit:
         rows = []
         for boundary, points in zip(self.boundaries, self._located, strict=True):
             surface = boundary.surface
+            if surface.shape is Shape.FREE_FORM:
+                rows.append(velocities(sample(points, 10) - self.middle).reshape(-1, 6) / 3)
+                continue
             centroid, axes, extents = spread_of(surface.feet(points))
             arms = axes[:2] * extents[:2, None] * np.sqrt(3)
             ends = centroid - self.middle + np.vstack([arms, -arms])

@@ -10,8 +10,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from virtualgauge.common.errors import GaugeError
+from virtualgauge.geometry.freeform import CadSurface
 from virtualgauge.geometry.pose import PARALLEL, cross_matrix
-from virtualgauge.geometry.surfaces import Surface
+from virtualgauge.geometry.surfaces import Shape, Surface
 from virtualgauge.kernels.setup import add_stiffness, principal_twists
 
 AXES = ("x", "y", "z", "rx", "ry", "rz")
@@ -86,17 +87,30 @@ class Freedom:
         return Freedom(seen_from(mixes[:, np.count_nonzero(sizes > least) :].T @ basis, -point))
 
     def _split(self, surfaces: Sequence[Surface]) -> tuple["Freedom", "Freedom"]:
-        return _split(self.twists.astype(float).tobytes(), np.array([s.element for s in surfaces], float).tobytes())
+        elements = np.array([surface.element for surface in surfaces], float)
+        curved = {k: s.wrenches.tobytes() for k, s in enumerate(surfaces) if isinstance(s, CadSurface)}
+        if len(curved) < sum(surface.shape is Shape.FREE_FORM for surface in surfaces):
+            raise GaugeError("Which motions a surface holds cannot be told without the CAD model whose faces it names.")
+        return _split(self.twists.astype(float).tobytes(), elements.tobytes(), tuple(curved.items()))
 
 
 @lru_cache(maxsize=256)
-def _split(twists: bytes, elements: bytes) -> tuple[Freedom, Freedom]:
-    """The motions that keep the elements, and the rest. Every trial and every part of a lot asks the same again."""
+def _split(twists: bytes, elements: bytes, curved: tuple[tuple[int, bytes], ...]) -> tuple[Freedom, Freedom]:
+    """The motions that keep the elements, and the rest. Every trial and every part of a lot asks the same again.
+
+    Those elements that are `curved` faces of a CAD model come with their wrenches.
+    """
     rows = np.frombuffer(elements).reshape(-1, _ELEMENT).copy()
     middle = rows[:, :3].mean(axis=0)
     rows[:, :3] -= middle
     length = max(float(np.abs(rows[:, :3]).max()), 1.0)
-    idle, active = _principal_motions(seen_from(np.frombuffer(twists).reshape(-1, 6), middle), rows, length, length)
+    stiffness = _stiffness(np.delete(rows, [k for k, _ in curved], axis=0), length)
+    for _, wrenches in curved:
+        at_middle = np.frombuffer(wrenches).reshape(-1, 6) @ seen_from(_EVERY_TWIST, -middle).T
+        stiffness += at_middle.T @ at_middle / len(curved)
+        length = max(length, float(np.linalg.norm(at_middle[:, 3:])))
+    about_middle = Freedom(seen_from(np.frombuffer(twists).reshape(-1, 6), middle))
+    idle, active = split_by_stiffness(about_middle.basis(np.zeros(3), length), stiffness)
     return Freedom(seen_from(idle, -middle)), Freedom(seen_from(active, -middle))
 
 
@@ -123,15 +137,13 @@ def principal_motions(
     """
     elements = np.repeat([surface.element for surface in surfaces], feet.shape[1], axis=0)
     elements[:, :3] = feet.reshape(-1, 3)
-    return _principal_motions(twists, elements, lever, length)
+    return split_by_stiffness(Freedom(twists).basis(np.zeros(3), length), _stiffness(elements, lever))
 
 
-def _principal_motions(
-    twists: np.ndarray, elements: np.ndarray, lever: float, length: float
-) -> tuple[np.ndarray, np.ndarray]:
+def _stiffness(elements: np.ndarray, lever: float) -> np.ndarray:
     stiffness = np.zeros((6, 6))
     add_stiffness(np.column_stack([elements[:, :3], range(len(elements))]), elements, np.eye(3, 4), lever, stiffness)
-    return split_by_stiffness(Freedom(twists).basis(np.zeros(3), length), stiffness)
+    return stiffness
 
 
 def split_by_stiffness(basis: np.ndarray, stiffness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

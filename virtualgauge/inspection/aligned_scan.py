@@ -14,7 +14,7 @@ from virtualgauge.common.units import LENGTHS
 from virtualgauge.drawing.model import Drawing
 from virtualgauge.features.nominal import Feature
 from virtualgauge.features.scanned import ScannedFeature, scanned_feature
-from virtualgauge.geometry.freedom import FREE
+from virtualgauge.geometry.freedom import FIXED, FREE
 from virtualgauge.geometry.pose import Pose, are_parallel
 from virtualgauge.inspection.alignment import align, as_drawn, unobserved
 
@@ -30,7 +30,8 @@ class AlignedScan:
     """The scanned features by name, and their Gaussian alignment `drawing_from_scan`.
 
     A `needed` feature that is missing or unusable is an error, unless it has a reason in `doubts`. Then, as for a
-    feature that is not needed, only asking for it is undecidable.
+    feature that is not needed, only asking for it is undecidable. A `drawing_from_scan` that is known, as from
+    registration to a CAD model, is taken in place of the features' own.
     """
 
     def __init__(
@@ -39,6 +40,7 @@ class AlignedScan:
         scan: Mapping[str, ArrayLike],
         needed: Iterable[str],
         doubts: Mapping[str, str] | None = None,
+        drawing_from_scan: Pose | None = None,
     ) -> None:
         self.drawing, self.doubts = drawing, dict(doubts or {})
         required = [name for name in dict.fromkeys(needed) if name not in self.doubts]
@@ -53,11 +55,18 @@ class AlignedScan:
                     raise
         for found in scanned:
             found.runs_from_centre = _way_from_face(found.feature, drawing)
-        scanned = as_drawn(scanned)
-        _require_millimetres(scanned)
-        self.drawing_from_scan, self.mirrored = align(scanned) if scanned else (Pose(), False)
-        self._loose = unobserved(FREE, scanned, self.drawing_from_scan, inferred=True).spins
-        self._unmeasured = unobserved(FREE, scanned, self.drawing_from_scan).spins
+        surfaces = [found for found in scanned if found.feature.traits.is_free_form]
+        ideal = as_drawn([found for found in scanned if found not in surfaces])
+        _require_millimetres(ideal)
+        scanned = ideal + surfaces
+        if drawing_from_scan is None:
+            self.drawing_from_scan, self.mirrored = align(scanned) if scanned else (Pose(), False)
+            loose = unobserved(FREE, scanned, self.drawing_from_scan, inferred=True)
+            self._unmeasured = unobserved(FREE, scanned, self.drawing_from_scan).spins
+        else:
+            self.drawing_from_scan, self.mirrored = drawing_from_scan, False
+            loose, self._unmeasured = FIXED, FIXED.spins
+        self._loose, self.is_fixed = loose.spins, not len(loose)
         self.features = {}
         for found in scanned:
             is_oriented = (self.measures if found.shows_direction else self.shows)(found.nominal.axis)

@@ -7,45 +7,23 @@ import math
 from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import permutations, product
-from typing import NamedTuple
 
 import numpy as np
 
 from virtualgauge.drawing.callouts import motions_left
 from virtualgauge.features.scanned import THIN, ScannedFeature
-from virtualgauge.geometry.freedom import FREE, Freedom, seen_from, velocities
+from virtualgauge.features.surface import Freeform
+from virtualgauge.fitting.registration import Targets, closest_pose, register, targets_on
+from virtualgauge.geometry.freedom import FREE, Freedom, velocities
+from virtualgauge.geometry.freeform import wrenches_at
 from virtualgauge.geometry.pose import Pose, cross_matrix, frame_along
 from virtualgauge.geometry.surfaces import Shape
 
 # Where along itself a feature was scanned is only a hint, but may be all that tells a part from its flipped image.
 # The drawing's centre of a plane can be any point of it, so that hint counts least.
 AXIAL_HINT, FLAT_HINT = 0.05, 0.005
-
-
-class Targets(NamedTuple):
-    """Scanned `points` (m, 3) that belong at `centres` (m, 3) of the drawing, in the directions `weights` (m, 3, 3)."""
-
-    points: np.ndarray
-    centres: np.ndarray
-    weights: np.ndarray
-
-    def misses(self, drawing_from_scan: Pose) -> np.ndarray:
-        return (self.weights @ (drawing_from_scan(self.points) - self.centres)[..., None]).ravel()
-
-
-def register(targets: Targets, freedom: Freedom, drawing_from_scan: Pose, steps: int = 30) -> Pose:
-    """The pose within `freedom` that has the least sum of squared misses, by the Gauss-Newton method."""
-    middle = drawing_from_scan(targets.points.mean(axis=0))
-    length = max(float(np.ptp(targets.points, axis=0).max()), 1.0)
-    twists = seen_from(freedom.basis(middle, length), -middle)
-    for _ in range(steps if len(twists) else 0):
-        slopes = (targets.weights @ velocities(drawing_from_scan(targets.points))).reshape(-1, 6) @ twists.T
-        step = np.linalg.lstsq(slopes, -targets.misses(drawing_from_scan), rcond=1e-4)[0]
-        stride = np.abs(step).max()
-        drawing_from_scan = drawing_from_scan.apply_twist(step @ twists * min(1.0, length / max(stride, 1e-300)))
-        if stride < 1e-11 * length:
-            break
-    return drawing_from_scan
+_TURNS_TRIED = 12  # about an axis that only faces of the CAD model can fix
+_POSES_REFINED = 4
 
 
 def gaussian_start(features: Sequence[ScannedFeature], freedom: Freedom, drawing_from_scan: Pose) -> Pose:
@@ -55,12 +33,16 @@ def gaussian_start(features: Sequence[ScannedFeature], freedom: Freedom, drawing
 
 def gaussian_pose(features: Sequence[ScannedFeature], freedom: Freedom, drawing_from_scan: Pose) -> Pose:
     """As `gaussian_start`, but exact: by the least-squares surfaces of all the points."""
-    exact = _targets(features)._replace(points=np.vstack([f.balanced.feet(f.markers) for f in features]))
+    points = [f.markers if isinstance(f, Freeform) else f.balanced.feet(f.markers) for f in features]
+    exact = _targets(features)._replace(points=np.vstack(points))
     return register(exact, freedom.moving([feature.nominal for feature in features]), drawing_from_scan)
 
 
 def align(features: Sequence[ScannedFeature]) -> tuple[Pose, bool]:
     """The drawing's frame from the scan's, in any pose; and whether the scan's mirror image fits far better."""
+    if surfaces := [feature for feature in features if isinstance(feature, Freeform)]:
+        ideal = [feature for feature in features if not isinstance(feature, Freeform)]
+        return _align_surfaces(surfaces, ideal), bool(ideal) and align(ideal)[1]
     targets = _targets(features, hints=True)
     pose, misfit = _best_pose(features, targets)
     size = np.ptp(targets.points, axis=0).max()
@@ -102,6 +84,9 @@ def unobserved(
     rows = []
     for feature, shown in zip(features, places, strict=True):
         nominal = feature.nominal
+        if isinstance(feature, Freeform):
+            rows.append(wrenches_at(shown - middle, nominal.normals(shown)))
+            continue
         weights = np.eye(3) if nominal.shape is Shape.CONE else nominal.across
         rows.append((weights @ velocities(nominal.feet(shown) - middle)).reshape(-1, 6))
         if feature.shows_direction and (inferred or not len(feature.blind)):
@@ -122,22 +107,58 @@ def lock_unobservable_rotations(
     return freedom.turning_only(directions[barred:]) if barred else freedom
 
 
+def _align_surfaces(surfaces: Sequence[Freeform], ideal: Sequence[ScannedFeature]) -> Pose:
+    """ICP on the faces of the CAD model, from each pose that the other features, or the points' spread, suggest."""
+    clouds = [(surface.nominal, surface.markers) for surface in surfaces]
+    others = [_targets(ideal, hints=True)] if ideal else []
+
+    def misfit(pose: Pose) -> float:
+        misses = [targets.misses(pose) for targets in others]
+        for nominal, points in clouds:  # the whole way to the foot, so that sliding off the faces counts too
+            misses.append(np.ravel(pose(points) - targets_on(nominal, points, pose).centres) * 2 / len(points) ** 0.5)
+        return float(np.linalg.norm(np.concatenate(misses)))
+
+    roughly = sorted((closest_pose(clouds, start, others, steps=4) for start in _starts(surfaces, ideal)), key=misfit)
+    return min((closest_pose(clouds, pose, others) for pose in roughly[:_POSES_REFINED]), key=misfit)
+
+
+def _starts(surfaces: Sequence[Freeform], ideal: Sequence[ScannedFeature]) -> Iterator[Pose]:
+    """The poses of the ideal features, turned and shifted within what those leave free, or else by principal axes."""
+    seen = np.vstack([surface.few[np.arange(500) * len(surface.few) // 500] for surface in surfaces])
+    samples = [surface.nominal.samples[0] for surface in surfaces]
+    drawn = np.vstack([points[np.arange(500) * len(points) // 500] for points in samples])
+    left = motions_left(FREE, [feature.feature for feature in ideal]) if ideal else FREE
+    yield Pose()
+    if len(left.spins) > 1:
+        yield from (Pose(turn, drawn.mean(axis=0) - turn @ seen.mean(axis=0)) for turn in _principal_turns(seen, drawn))
+        return
+    middles = Targets(seen.mean(axis=0)[None], drawn.mean(axis=0)[None], np.eye(3)[None])
+    shifts, spins = left.turning_only(np.empty((0, 3))), [np.zeros(6)]
+    if len(left.spins):
+        twist = max(left.twists, key=lambda twist: np.linalg.norm(twist[3:]))
+        spins = [twist / np.linalg.norm(twist[3:]) * 2 * math.pi * k / _TURNS_TRIED for k in range(_TURNS_TRIED)]
+    for pose in _poses(ideal, _targets(ideal, hints=True)):
+        yield from (register(middles, shifts, pose.apply_twist(spin), steps=2) for spin in spins)
+
+
 def _best_pose(features: Sequence[ScannedFeature], targets: Targets) -> tuple[Pose, float]:
+    poses = _poses(features, targets)
+    misfits = [float(np.linalg.norm(targets.misses(pose))) for pose in poses]
+    return poses[np.argmin(misfits)], min(misfits)
+
+
+def _poses(features: Sequence[ScannedFeature], targets: Targets) -> list[Pose]:
     middle, centre = targets.points.mean(axis=0), targets.centres.mean(axis=0)
     starts = (Pose(turn, centre - turn @ middle) for turn in _rotations(features, targets))
     steps = 3 if all(feature.shows_direction for feature in features) else 12
-    poses = [register(targets, FREE, start, steps) for start in starts]
-    misfits = [float(np.linalg.norm(targets.misses(pose))) for pose in poses]
-    return poses[np.argmin(misfits)], min(misfits)
+    return [register(targets, FREE, start, steps) for start in starts]
 
 
 def _rotations(features: Sequence[ScannedFeature], targets: Targets) -> Iterator[np.ndarray]:
     """Every way to lay the longest feature's direction, whose sign is unknown, and then a second or the rest."""
     directed = [feature for feature in features if feature.shows_direction]
     if not directed:
-        seen, drawn = (np.linalg.svd(p - p.mean(axis=0))[2] for p in (targets.points, targets.centres))
-        handedness = np.linalg.det(seen) * np.linalg.det(drawn)
-        yield from (drawn.T @ (handedness * turn) @ seen for turn in _cube_turns())
+        yield from _principal_turns(targets.points, targets.centres)
         return
     first = max(directed, key=lambda feature: np.ptp(feature.markers, axis=0).max())
     drawn = frame_along(first.nominal.axis)
@@ -158,6 +179,13 @@ def _rotations(features: Sequence[ScannedFeature], targets: Targets) -> Iterator
             yield drawn.T @ np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]]) @ seen
 
 
+def _principal_turns(points: np.ndarray, centres: np.ndarray) -> list[np.ndarray]:
+    """Every way to lay the principal axes of the points on those of the centres."""
+    seen, drawn = (np.linalg.svd(np.linalg.qr(p - p.mean(axis=0), mode="r"))[2] for p in (points, centres))
+    handedness = np.linalg.det(seen) * np.linalg.det(drawn)
+    return [drawn.T @ (handedness * turn) @ seen for turn in _cube_turns()]
+
+
 @cache
 def _cube_turns() -> list[np.ndarray]:
     """The 24 rotations of a cube. No rotation is more than 63° from one of them."""
@@ -169,6 +197,9 @@ def _targets(features: Sequence[ScannedFeature], hints: bool = False) -> Targets
     rows = []
     for feature in features:
         nominal, rough = feature.nominal, feature.rough
+        if isinstance(feature, Freeform):
+            rows += zip(*feature.targets, strict=True)
+            continue
         if nominal.shape is Shape.CONE:  # each point of its axis has its own diameter, and so its own place
             along = np.outer(nominal.axis, nominal.axis) * math.sin(nominal.half_angle)
             heights = rough.heights(feature.markers) + (nominal.radius - rough.radius) / math.tan(nominal.half_angle)

@@ -13,13 +13,14 @@ from virtualgauge.drawing.frames import CheckKind, Datum, Family
 from virtualgauge.features.scanned import ScannedFeature
 from virtualgauge.geometry.freedom import SHIFTS
 from virtualgauge.geometry.pose import Pose
+from virtualgauge.geometry.surfaces import Shape
 from virtualgauge.inspection.aligned_scan import AlignedScan
 from virtualgauge.inspection.alignment import gaussian_start, lock_unobservable_rotations, unobserved
 from virtualgauge.inspection.datums import DatumFrame, DatumSystems
 from virtualgauge.inspection.gauge import FeatureConstraint, Gauge, GaugeFit, summary, with_doubts
 from virtualgauge.inspection.results import CheckResult, FeatureResult
 from virtualgauge.inspection.zones import datum_constraints, toleranced_constraints
-from virtualgauge.solver.problem import shift
+from virtualgauge.solver.problem import growth, shift
 
 Constraints = list[FeatureConstraint]
 
@@ -53,7 +54,7 @@ def gauge_callout(callout: Callout, systems: DatumSystems, brief: bool = False) 
         result = result.with_note(f"It is gauged together with {others}, as a simultaneous requirement.")
     for constraint in toleranced:
         result = _with_unseen_tilt(result, callout, constraint.feature, frame)
-    doubt = pattern_doubt or partner_doubt
+    doubt = pattern_doubt or partner_doubt or _too_few(toleranced, result.free_motions or 0)
     result = with_doubts(result.without_pass(doubt) if doubt else result, fit)
     return _with_overlap_of_points(result, callout, fit)
 
@@ -71,6 +72,14 @@ def _without_unusable(callout: Callout, scan: AlignedScan) -> tuple[Callout, str
     return (replace(callout, features=tuple(usable)), str(errors[0])) if errors else (callout, None)
 
 
+def _too_few(constraints: Constraints, motions: int) -> str | None:
+    """A zone that may move in as many ways as its surfaces have points can pass through them all."""
+    features = [constraint.feature for constraint in constraints]
+    if all(f.feature.traits.is_free_form for f in features) and sum(len(f.points) for f in features) <= motions:
+        return f'The zone can move in {motions} ways, and so passes through the few points of "{features[0].name}".'
+    return None
+
+
 def _own_features(fit: GaugeFit, callout: Callout) -> list[FeatureResult]:
     """The results of a callout's features and of its floating datums, without those of its partners."""
     features = fit.features()
@@ -82,7 +91,11 @@ def _with_overlap_of_points(result: CheckResult, callout: Callout, fit: GaugeFit
 
     The verdict, the margin, the values and the rework stay those of the whole surface.
     """
-    if fit.by_axes or not any(map(_is_completed, fit.gauge.constraints)):
+    if (
+        fit.by_axes
+        or callout.check.kind is CheckKind.LINE_PROFILE
+        or not any(map(_is_completed, fit.gauge.constraints))
+    ):
         return result
     on_points = _own_features(_fit_to_points(fit.gauge), callout)
     pairs = zip(result.features, on_points, strict=True)
@@ -123,16 +136,18 @@ def _partner_constraints(callout: Callout, systems: DatumSystems, frame: DatumFr
 def _gauge(callout: Callout, toleranced: Constraints, floating: Constraints, frame: DatumFrame) -> Gauge:
     features, pose = [constraint.feature for constraint in toleranced + floating], frame.drawing_from_scan
     freedom = lock_unobservable_rotations(callout.gauge_freedom, features, pose)
+    rates = [float(not constraint.is_datum) for constraint in toleranced + floating for _ in constraint.boundaries]
+    is_any_size = not callout.locates and features[0].feature.traits.is_free_form  # orientation holds no radius
+    offsets = [growth(rates)] if is_any_size else []
     if callout.zone.normals:  # the drawing sets their direction; they may not turn to hide an error
         freedom = freedom.moving([feature.nominal for feature in features])
     directions = callout.zone_shifts([b.surface for constraint in toleranced for b in constraint.boundaries])
     if not len(directions):
-        return Gauge(toleranced + floating, freedom, gaussian_start(features, freedom, pose))
+        return Gauge(toleranced + floating, freedom, gaussian_start(features, freedom, pose), offsets)
     start = gaussian_start(features[len(toleranced) :], freedom, pose)
     aside = start @ gaussian_start(features[: len(toleranced)], SHIFTS, start).inverse
     constraints = [_moved(constraint, aside) for constraint in toleranced] + floating
-    rates = [float(not constraint.is_datum) for constraint in constraints for _ in constraint.boundaries]
-    return Gauge(constraints, freedom, start, [shift(rates, direction) for direction in directions])
+    return Gauge(constraints, freedom, start, [*offsets, *(shift(rates, direction) for direction in directions)])
 
 
 def _moved(constraint: FeatureConstraint, pose: Pose) -> FeatureConstraint:
@@ -216,6 +231,9 @@ def _envelope(gauge: Gauge, count: int) -> float | None:
 def _with_departures(result: CheckResult, constraints: Constraints, fit: GaugeFit) -> CheckResult:
     features = []
     for feature, constraint in zip(result.features, constraints, strict=True):
+        if constraint.boundaries[0].surface.shape is Shape.FREE_FORM:
+            features.append(feature)
+            continue
         nominal, is_surface = constraint.feature.nominal, len(feature.elements) == 2 and not constraint.derived
         centre = nominal.centre if is_surface else feature.elements[0].surface.centre
         departure = (fit.solution.gauge_from_scan(constraint.feature.gaussian.centre) - centre) @ nominal.across

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from virtualgauge.common.errors import UndecidableError
-from virtualgauge.drawing.callouts import Callout, motions_left
+from virtualgauge.drawing.callouts import Callout, left_by_spots, motions_left
 from virtualgauge.drawing.frames import Datum, Modifier
 from virtualgauge.drawing.material import material_side
 from virtualgauge.drawing.standards import Rules
@@ -15,20 +15,24 @@ from virtualgauge.features.plane import Plane
 from virtualgauge.features.scanned import ScannedFeature
 from virtualgauge.fitting.association import require_optimal
 from virtualgauge.fitting.constrained import Quadrature, constrained_least_squares, mating_envelope
+from virtualgauge.fitting.registration import Targets, register
 from virtualgauge.geometry.clouds import sample
 from virtualgauge.geometry.freedom import FREE, Freedom, seen_from
+from virtualgauge.geometry.freeform import wrenches_at
 from virtualgauge.geometry.pose import Pose
 from virtualgauge.geometry.surfaces import Boundary, Shape, Side, Surface, both_sides
 from virtualgauge.inspection.aligned_scan import AlignedScan
 from virtualgauge.inspection.alignment import (
-    Targets,
     gaussian_pose,
     gaussian_start,
     lock_unobservable_rotations,
-    register,
     unobserved,
 )
 from virtualgauge.solver.chebyshev import Solution, settle, solve
+from virtualgauge.solver.reprojection import solve_any
+
+_MOST_RESTS = 12
+_BALANCED = 0.05  # of the forces' sum; a pocket with 3° of draft still grips its counterpart
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,10 +91,17 @@ def _constrained(frame: DatumFrame, members: Sequence[ScannedFeature], datum: Da
     left = motions_left(frame.freedom, [member.feature for member in members])
     if len(left) == len(frame.freedom):
         return frame
+    are_targets = all(member.feature.traits.is_target for member in members)
+    if are_targets and len(left_by_spots(frame.freedom, [(m.nominal.centre, m.nominal.axis) for m in members])) > len(
+        left
+    ):
+        return DatumFrame(_on_targets([half for member in members for half in _halves(member, frame)], frame), left)
     if len(unobserved(frame.freedom, members, frame.drawing_from_scan)) > len(left):
         raise UndecidableError(f"Datum {datum} {_too_sparse(members)}.")
-    if all(member.feature.traits.is_target for member in members):
-        return DatumFrame(_on_targets(members, frame), left)
+    if are_targets:
+        return DatumFrame(_on_targets([(member.nominal, member.points) for member in members], frame), left)
+    if any(member.feature.traits.is_free_form for member in members):
+        return DatumFrame(_on_surfaces(members, frame, datum.modifier, rules), left)
     if rules.located_simulators and _are_features_of_size(members):
         solution = _associated(members, frame.freedom, frame.drawing_from_scan, datum.modifier, rules)
         return DatumFrame(solution.gauge_from_scan, left)
@@ -158,15 +169,62 @@ def _mating_boundaries(members: Sequence[ScannedFeature], modifier: Modifier) ->
     return [replace(b, surface=b.surface.resized(radius)) for b, radius in zip(boundaries, radii, strict=True)]
 
 
-def _on_targets(targets: Sequence[ScannedFeature], frame: DatumFrame) -> Pose:
+def _on_targets(targets: Sequence[tuple[Surface, np.ndarray]], frame: DatumFrame) -> Pose:
     """The pose in which the highest point of each datum target lies on its pin."""
-    pose = frame.drawing_from_scan
-    centres = np.array([target.nominal.centre for target in targets])
-    normals = np.array([target.nominal.across for target in targets])
-    for _ in range(3):
-        highest = [target.points[np.argmax(target.nominal.heights(pose(target.points)))] for target in targets]
-        pose = register(Targets(np.array(highest), centres, normals), frame.freedom, pose)
+    pose, before = frame.drawing_from_scan, None
+    centres = np.array([pin.centre for pin, _ in targets])
+    normals = np.array([pin.across for pin, _ in targets])
+    for _ in range(_MOST_RESTS):
+        highest = np.array([points[np.argmax(pin.heights(pose(points)))] for pin, points in targets])
+        if before is not None and np.array_equal(highest, before):
+            break
+        pose, before = register(Targets(highest, centres, normals), frame.freedom, pose), highest
     return pose
+
+
+def _halves(target: ScannedFeature, frame: DatumFrame) -> list[tuple[Surface, np.ndarray]]:
+    """A line that holds a tilt rests on the highest point to each side of its middle."""
+    area, pin = target.feature.area, target.nominal
+    if area is None or area.has_width:
+        return [(pin, target.points)]
+    is_ahead = (frame.drawing_from_scan(target.points) - pin.centre) @ area.sides(pin.axis)[0] > 0
+    if is_ahead.all() or not is_ahead.any():
+        raise UndecidableError(f'The datum target line "{target.name}" needs points to both sides of its middle.')
+    return [(pin, target.points[is_ahead]), (pin, target.points[~is_ahead])]
+
+
+def _on_surfaces(members: Sequence[ScannedFeature], frame: DatumFrame, modifier: Modifier, rules: Rules) -> Pose:
+    """The pose in which the true profile touches faces of the CAD model from the air; from the material at LMB.
+
+    Faces that oppose each other cannot all be touched so. Their counterpart is then offset evenly, as a pin grows.
+    """
+    way = 1 if modifier.at_maximum or not modifier else -1
+    touching = [Boundary(member.nominal, member.whole_points, Side(way * member.outside)) for member in members]
+    start = gaussian_pose(members, frame.freedom, frame.drawing_from_scan)
+    what, is_offset = f"association of {'-'.join(member.name for member in members)}", _is_enclosed(members, frame)
+    if rules.constrained_least_squares:
+        surfaces = [_quadrature(member) for member in members]
+        solution = constrained_least_squares(touching, frame.freedom, start, surfaces, gives_way=is_offset)
+    elif is_offset:
+        solution = solve_any(touching, frame.freedom, start)
+    else:
+        gaps = [replace(boundary, side=Side(-boundary.side)) for boundary in touching]
+        solution = solve_any([*gaps, *(replace(boundary, hard=True) for boundary in touching)], frame.freedom, start)
+    return require_optimal(solution, what).gauge_from_scan
+
+
+def _is_enclosed(members: Sequence[ScannedFeature], frame: DatumFrame) -> bool:
+    """Whether no motion that is still free takes the counterpart clear of all the faces at once."""
+    from scipy.optimize import nnls
+
+    located = [frame.drawing_from_scan(member.few) for member in members]
+    normals = [m.outside * m.nominal.normals(points) for m, points in zip(members, located, strict=True)]
+    places = np.vstack(located)
+    middle, length = places.mean(axis=0), max(float(np.ptp(places, axis=0).max()), 1.0)
+    slopes = wrenches_at(places - middle, np.vstack(normals)) @ frame.freedom.basis(middle, length).T
+    # By Gordan's theorem there is none, if forces that only push can balance.
+    _, imbalance = nnls(np.vstack([slopes.T, np.ones(len(slopes))]), np.eye(slopes.shape[1] + 1)[-1])
+    return bool(imbalance < _BALANCED)
 
 
 def _turned(frame: DatumFrame, associated: Pose, centre: np.ndarray) -> Pose:

@@ -12,9 +12,10 @@ from virtualgauge.features.scanned import ScannedFeature
 from virtualgauge.fitting.association import require_optimal
 from virtualgauge.geometry.freedom import Freedom
 from virtualgauge.geometry.pose import Pose
-from virtualgauge.geometry.surfaces import Boundary, Side
+from virtualgauge.geometry.surfaces import Boundary, Shape, Side
 from virtualgauge.inspection.results import CheckResult, FeatureResult, GaugeElement, MarginKind, Rework
-from virtualgauge.solver.chebyshev import Solution, settle, solve
+from virtualgauge.solver.chebyshev import Solution, settle
+from virtualgauge.solver.reprojection import solve_any
 
 # How far a pin may be off centre, as a share of its hole's radius, for the Gaussian start to be safe, and for the
 # distances to its wall still to tell on which side of the wall it is.
@@ -37,7 +38,8 @@ class FeatureConstraint:
     @property
     def is_pin(self) -> bool:
         """Whether this is one surface that the points surround: the only kind that can get lost."""
-        return len(self.boundaries) == 1 and self.boundaries[0].side is Side.OUTSIDE
+        first, *others = self.boundaries
+        return not others and first.side is Side.OUTSIDE and first.surface.shape is not Shape.FREE_FORM
 
     def off_centre(self, surface_from_scan: Pose) -> float:
         """How far the feature's axis or median plane lies from the first boundary's."""
@@ -71,10 +73,10 @@ class Gauge:
 
     def _solved(self) -> "GaugeFit":
         boundaries = self.boundaries
-        solution = solve(boundaries, self.freedom, self.start, self.extras)
+        solution = solve_any(boundaries, self.freedom, self.start, self.extras)
         if solution.unbounded and self._off_centre(solution.gauge_from_scan) < STILL_INSIDE / 2:  # pushed by a burr
-            solution = solve(boundaries, self.freedom, solution.gauge_from_scan, self.extras)
-        return GaugeFit(self, settle(boundaries, self.freedom, require_optimal(solution, "gauge")))
+            solution = solve_any(boundaries, self.freedom, solution.gauge_from_scan, self.extras)
+        return GaugeFit(self, settle(boundaries, self.freedom, require_optimal(solution, "gauge"), solve_any))
 
     def _off_centre(self, pose: Pose) -> float:
         pins = (constraint for constraint in self.constraints if constraint.is_pin)

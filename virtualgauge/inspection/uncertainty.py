@@ -99,10 +99,12 @@ def judged(
     repeats: Repeats | None = None,
     *,
     radial: bool = False,
+    bound: float = 0.0,
 ) -> CheckResult:
     """A check's result, with no verdict that the points, their uncertainty or `doubts` about them do not bear out.
 
     `uncertainty` is what the scan cannot show. It is on the scale of a zone or a diameter, unless it is `radial`.
+    `bound` limits an error that is not random, as that of a mesh, and so adds in full.
     """
     try:
         result = evaluate()
@@ -120,11 +122,12 @@ def judged(
     except UndecidableError as error:
         return replace(result, verdict=Verdict.UNDECIDED, reason=str(error))
     of_scan, downside = (max(part, result.scan_uncertainty or 0.0) for part in (of_scan, downside))
-    total = math.hypot(of_scan, uncertainty)
+    bound *= result.sensitivity
+    total = math.hypot(of_scan, uncertainty) + bound
     result = replace(result, uncertainty=total, scan_uncertainty=of_scan if repeats or of_scan else None)
     if result.verdict is Verdict.UNDECIDED:
         return result
-    guard_band = math.hypot(downside, uncertainty) if result.verdict is Verdict.PASS else total
+    guard_band = math.hypot(downside, uncertainty) + bound if result.verdict is Verdict.PASS else total
     if abs(margin) < guard_band:
         reason = "The margin is within the uncertainty."
         return replace(result, verdict=Verdict.UNDECIDED, reason=reason, is_borderline=not doubts)
@@ -174,10 +177,10 @@ def _probing_noise(scan: AlignedScan, filtered: Container[str]) -> dict[str, flo
     is form too, and a feature with no points to spare has the others' noise.
     """
     forms = {}
-    for name, feature in scan.features.items():
-        if name not in filtered and len(feature.points) < 2 * FEWEST_FILTERED:
-            with contextlib.suppress(UndecidableError):
-                forms[name] = feature.form
+    sparse = [name for name, f in scan.features.items() if name not in filtered and len(f.points) < 2 * FEWEST_FILTERED]
+    for name in sparse:
+        with contextlib.suppress(UndecidableError):
+            forms[name] = scan.features[name].form
     spare = sum(form.spare for form in forms.values())
     if not spare:
         return {}
@@ -185,6 +188,7 @@ def _probing_noise(scan: AlignedScan, filtered: Container[str]) -> dict[str, flo
     telling = {name: form for name, form in forms.items() if form.spare >= _FEWEST_SPARE}
     most = min((form.scatter * (1 + 4 / math.sqrt(form.spare)) for form in telling.values()), default=pooled)
     sigmas = {name: min(max(telling[name].scatter, pooled) if name in telling else pooled, most) for name in forms}
+    sigmas |= {name: min(pooled, most) for name in sparse if scan.features[name].feature.traits.is_free_form}
     return {name: sigma for name, sigma in sigmas.items() if sigma >= NEGLIGIBLE}
 
 

@@ -1,13 +1,15 @@
 """The constraint that a callout sets to each of its features, and to each datum at MMB or LMB."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from virtualgauge.common.errors import UndecidableError
 from virtualgauge.drawing.callouts import Callout
-from virtualgauge.drawing.frames import CheckKind, Family, Modifier, ZoneShape
-from virtualgauge.drawing.material import material_side, virtual_size
+from virtualgauge.drawing.frames import CheckKind, Datum, Family, Modifier, ZoneShape
+from virtualgauge.drawing.material import boundary_offset, material_side, virtual_size
+from virtualgauge.drawing.model import Drawing
 from virtualgauge.features.cylinder import Cylinder
 from virtualgauge.features.scanned import ScannedFeature
 from virtualgauge.geometry.pose import PARALLEL
@@ -15,6 +17,7 @@ from virtualgauge.geometry.surfaces import Boundary, Side, both_sides
 from virtualgauge.inspection.aligned_scan import AlignedScan
 from virtualgauge.inspection.datums import DatumFrame, tangent_plane
 from virtualgauge.inspection.gauge import FeatureConstraint
+from virtualgauge.inspection.line_profile import in_sections
 
 
 def toleranced_constraints(
@@ -28,10 +31,15 @@ def toleranced_constraints(
 
 def datum_constraints(callout: Callout, scan: AlignedScan) -> list[FeatureConstraint]:
     """The datums at MMB or LMB, which join the gauge in place of holding it."""
-    return [
-        replace(_virtual_boundary(scan[name], tolerance, modifier, is_form=False), is_datum=True)
-        for name, tolerance, modifier in callout.floating_datums
-    ]
+    constraints, datums = [], callout.check.datums
+    for name, tolerance, modifier in callout.floating_datums:
+        if scan[name].feature.traits.is_free_form:
+            higher = datums[: next(rank for rank, datum in enumerate(datums) if name in datum.features)]
+            constraint = _profile_boundary(scan[name], tolerance, modifier, callout.drawing, higher)
+        else:
+            constraint = _virtual_boundary(scan[name], tolerance, modifier, is_form=False)
+        constraints.append(replace(constraint, is_datum=True))
+    return constraints
 
 
 def _constraint(callout: Callout, feature: ScannedFeature, frame: DatumFrame, with_bonus: bool) -> FeatureConstraint:
@@ -39,7 +47,9 @@ def _constraint(callout: Callout, feature: ScannedFeature, frame: DatumFrame, wi
     is_form, is_projected = check.family is Family.FORM, callout.zone.projection is not None
     if feature.feature.traits.has_axis and len(feature.blind) and (is_form or is_projected or not callout.locates):
         raise UndecidableError(f'"{feature.name}" is measured in one section only, which says nothing of its axis.')
-    if check.modifier and not is_projected:
+    if check.modifier and feature.feature.traits.is_free_form:
+        return _profile_boundary(feature, tolerance, check.modifier, callout.drawing, check.datums)
+    if check.modifier and not callout.holds_axis_with_bonus:
         bonus = _bonus(feature, check.modifier, is_form) if with_bonus else None
         return replace(_virtual_boundary(feature, tolerance, check.modifier, is_form), bonus=bonus)
     if check.family is Family.PROFILE or not feature.feature.traits.has_size:
@@ -47,8 +57,12 @@ def _constraint(callout: Callout, feature: ScannedFeature, frame: DatumFrame, wi
         if callout.zone.tangent:
             points = tangent_plane(feature, frame.drawing_from_scan, callout.drawing.standard.rules).raised(points)
         middle = feature.nominal.offset(feature.outside * check.offset)
+        if check.kind is CheckKind.LINE_PROFILE:
+            middle, points = in_sections(middle, points, np.array(callout.zone.normals[0]), frame, feature.name)
         return FeatureConstraint(feature, both_sides(middle, points, tolerance), tolerance)
     bonus = _bonus(feature, check.modifier, is_form) if check.modifier else None
+    if bonus is not None and check.maximum is not None:
+        bonus = min(bonus, check.maximum - tolerance)
     points, radius = derived_points(callout, feature, frame), (tolerance + (bonus or 0.0)) / 2
     boundaries = [Boundary(zone.resized(radius), points, Side.INSIDE) for zone in callout.zones(feature.name)]
     return FeatureConstraint(feature, boundaries, tolerance, derived=True, bonus=bonus)
@@ -78,6 +92,15 @@ def _virtual_boundary(
     points = feature.surface_points if is_form else feature.whole_points
     boundary = Boundary(feature.nominal.resized(size / 2), points, material_side(feature.feature, modifier))
     return FeatureConstraint(feature, [boundary], tolerance, size)
+
+
+def _profile_boundary(
+    surface: ScannedFeature, tolerance: float, modifier: Modifier, drawing: Drawing, datums: Sequence[Datum]
+) -> FeatureConstraint:
+    """The boundary of an irregular feature: one side of its profile's zone, offset by half of `tolerance` more."""
+    side = Side.INSIDE if modifier.at_maximum else Side.OUTSIDE
+    offset = boundary_offset(drawing, surface.name, modifier, datums) + side * tolerance / 2
+    return FeatureConstraint(surface, [Boundary(surface.nominal.offset(offset), surface.points, side)], tolerance)
 
 
 def _bonus(feature: ScannedFeature, modifier: Modifier, is_form: bool) -> float:

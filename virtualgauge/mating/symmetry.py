@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from virtualgauge.fitting.registration import Targets, register
 from virtualgauge.geometry.freedom import FREE
 from virtualgauge.geometry.pose import Pose, frame_along
 from virtualgauge.geometry.surfaces import Surface
-from virtualgauge.inspection.alignment import Targets, register
 
 SAME_PLACE = 0.03  # mm; a bolt circle typed to two decimals is still symmetric
 SAME_WAY = 2e-3  # rad

@@ -1,6 +1,6 @@
 """The one Chebyshev solver. Every datum, form, size and gauge is a problem handed to it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -70,13 +70,18 @@ def solve(
     )
 
 
-def settle(boundaries: Sequence[Boundary], freedom: Freedom, solution: Solution) -> Solution:
+def settle(
+    boundaries: Sequence[Boundary],
+    freedom: Freedom,
+    solution: Solution,
+    solver: Callable[[Sequence[Boundary], Freedom, Pose], Solution] = solve,
+) -> Solution:
     """Spend the motions that the limiting boundaries leave free on the others.
 
     One tight hole does not stop a gauge from turning about it. Left anywhere, it would blame holes that are good.
     """
     resting, held, latest = list(range(len(boundaries))), [], solution
-    while solution.optimal:
+    while solution.optimal and latest.contacts and len(freedom):
         limiting = {resting[contact.boundary] for contact in latest.contacts}
         held += [solution.surfaces[k] for k in limiting]
         resting = [k for k in resting if k not in limiting]
@@ -84,7 +89,7 @@ def settle(boundaries: Sequence[Boundary], freedom: Freedom, solution: Solution)
             break
         rest = [replace(boundaries[k], surface=solution.surfaces[k]) for k in resting]
         left = freedom.keeping(held).moving([boundary.surface for boundary in rest])
-        if not len(left) or not (latest := solve(rest, left, solution.gauge_from_scan)).optimal:
+        if not len(left) or not (latest := solver(rest, left, solution.gauge_from_scan)).optimal:
             break
         overlaps = solution.overlaps.copy()
         overlaps[resting] = latest.overlaps

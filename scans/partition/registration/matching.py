@@ -16,9 +16,9 @@ from scans.partition.common.faces import SEARCH_DISTANCE, FeatureFace
 from scans.partition.registration.poses import pose_stack, transformed
 from scans.partition.registration.primitives import Primitive, find_primitives
 from scans.partition.registration.symmetry import EquivalentFaces, moves_nothing
+from virtualgauge.fitting.registration import Targets, register
 from virtualgauge.geometry.freedom import FREE
 from virtualgauge.geometry.pose import Pose, frame_along
-from virtualgauge.inspection.alignment import Targets, register
 
 _ANGLE = np.radians(7)  # by which a primitive's axis may miss its face's
 _MISS = 1.2  # mm
