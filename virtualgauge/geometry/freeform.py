@@ -16,6 +16,9 @@ _SAMPLES = 1000
 class NominalSurface(Protocol):
     """Some faces of a CAD model, in the drawing's frame. Normals are unit vectors that point out of the material."""
 
+    def __hash__(self) -> int:
+        """What is derived from it is cached."""
+
     @property
     def error(self) -> float:
         """A bound on how far the feet lie from the true surface: that of a mesh, or zero."""
@@ -104,4 +107,4 @@ def wrenches_at(points: np.ndarray, normals: np.ndarray) -> np.ndarray:
 @lru_cache(maxsize=256)
 def _sampled(faces: NominalSurface) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     points, normals = faces.samples(_SAMPLES)
-    return points, normals, np.linalg.qr(wrenches_at(points, normals) / np.sqrt(len(points)), mode="r")
+    return points, normals, np.linalg.qr(wrenches_at(points, normals) / np.sqrt(len(points))).R

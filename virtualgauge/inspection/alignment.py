@@ -194,7 +194,7 @@ def _cube_turns() -> list[np.ndarray]:
 
 
 def _targets(features: Sequence[ScannedFeature], hints: bool = False) -> Targets:
-    rows = []
+    rows: list[tuple[np.ndarray, ...]] = []
     for feature in features:
         nominal, rough = feature.nominal, feature.rough
         if isinstance(feature, Freeform):
