@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 from stackup.errors import ModelError
 from stackup.fits.callouts import callouts_on
@@ -18,10 +19,11 @@ def drawn_tolerances(part: Part, features: Sequence[str], unit: float) -> Iterat
     for name in names:
         if size := part.drawing.by_name[name].size:
             lower, upper = ((limit - size.nominal) / unit for limit in (size.lower, size.upper))
-            yield Tolerance(part.size_name(name), lower=lower, upper=upper)
+            yield Tolerance(part.size_name(name), lower=lower, upper=upper, **part.size_process(name))
     for callout in callouts:
         for name in callout.features:
-            yield _zone(part.callout_name(callout.check, name), callout.tolerance(name) / unit)
+            process = part.callout_process(callout.check)
+            yield _zone(part.callout_name(callout.check, name), callout.tolerance(name) / unit, **process)
 
 
 def measurable_tolerances(part: Part, features: Sequence[str], unit: float) -> Iterator[Tolerance]:
@@ -73,5 +75,5 @@ def stands_for(stated: Tolerance, drawn: Tolerance) -> bool:
     return stated.kind is not Kind.DIMENSION and stated.frame is None
 
 
-def _zone(name: str, tolerance: float) -> Tolerance:
-    return Tolerance(name, upper=tolerance, kind=Kind.POSITION)
+def _zone(name: str, tolerance: float, **process: Any) -> Tolerance:
+    return Tolerance(name, upper=tolerance, kind=Kind.POSITION, **process)

@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
-from stackup.model.tables import ORIGIN
+from stackup.model.tables import ORIGIN, Process
 from virtualgauge.common.names import deviation_name, size_name
 from virtualgauge.drawing.frames import Check
 from virtualgauge.drawing.model import Drawing
@@ -19,6 +20,8 @@ class Part:
         frame: The frame of the loop that it moves with.
         carriers: For each feature that moves with a frame other than `frame`, that frame.
         aliases: Other names for those of the part's tolerances whose own names would be ambiguous.
+        processes: How its sizes and callouts are made and what they cost, by the name of the check, or `H1 size`.
+            Lengths are in the loop's unit.
     """
 
     name: str
@@ -26,6 +29,7 @@ class Part:
     frame: str = ORIGIN
     carriers: Mapping[str, str] = field(default_factory=dict)
     aliases: Mapping[str, str] = field(default_factory=dict)
+    processes: Mapping[str, Process] = field(default_factory=dict)
 
     def frame_of(self, feature: str) -> str:
         """The frame that a feature moves with."""
@@ -46,6 +50,14 @@ class Part:
     def callout_name(self, check: Check, feature: str) -> str:
         """The name of the tolerance that a check puts on a feature: the check's own, if its zones are all equal."""
         return self._named(check.name) if len(set(check.tolerances)) == 1 else self.zone_name(check, feature)
+
+    def size_process(self, feature: str) -> dict[str, Any]:
+        """The process behind a feature's size, as keyword arguments of a `Tolerance`."""
+        return dict(vars(self.processes.get(size_name(feature), Process())))
+
+    def callout_process(self, check: Check) -> dict[str, Any]:
+        """The process behind a callout, as keyword arguments of a `Tolerance`."""
+        return dict(vars(self.processes.get(check.name, Process())))
 
     def _named(self, name: str) -> str:
         return self.aliases.get(name, name)

@@ -14,6 +14,7 @@ from studies.analysis.measured import Match, Matching, finder, match_measurement
 from studies.model import Model
 from studies.model.cells.reading import Form, Origin
 from studies.model.tables.parts import PlacedFeature
+from virtualgauge.common.names import size_name
 from virtualgauge.common.units import LENGTHS
 
 
@@ -79,7 +80,9 @@ def as_measured(assembly: Assembly, fit: Fit, matches: Sequence[Match]) -> Assem
 
 def _part(model: Model, name: str | None) -> Part:
     frames = {placed.feature.name: placed.frame or ORIGIN for placed in model.features if placed.part == name}
-    return Part(name or "", model.drawing_of(name), next(iter(frames.values())), frames)
+    processes = {size_name(placed.feature.name): placed.process for placed in model.features if placed.part == name}
+    processes |= {placed.check.name: placed.process for placed in model.checks if placed.part == name}
+    return Part(name or "", model.drawing_of(name), next(iter(frames.values())), frames, processes=processes)
 
 
 def _unambiguous(model: Model, parts: dict[str | None, Part]) -> dict[str | None, Part]:

@@ -3,16 +3,18 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from scans.errors import suggestion
 from scans.tabular.cells import Cell, Row
+from stackup.model.tables import Process
 from studies.model.cells.datums import read_datums, read_zone_shape
 from studies.model.cells.faces import ALL_FACES, read_area, read_faces
 from studies.model.cells.notation import items, read_profile_zone, read_size, read_zone, size_modifier
 from studies.model.cells.reading import Reading, text
 from studies.model.tables.loop import frame_name, motions
+from studies.model.tables.processes import callout_process, size_process
 from studies.model.tables.source import Source
 from studies.model.tables.tolerances import MODIFIERS
 from virtualgauge.common.names import listed
@@ -50,6 +52,7 @@ class PlacedFeature:
     part: str | None
     frame: str | None
     row: Row
+    process: Process = field(default_factory=Process)
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,7 @@ class PlacedCheck:
     check: Check
     part: str | None
     row: Row
+    process: Process = field(default_factory=Process)
 
 
 @dataclass(frozen=True)
@@ -143,7 +147,7 @@ def _feature(row: Row, frames: Collection[str], reading: Reading) -> PlacedFeatu
     frame = reading.optional(row["frame"], frame_name)
     if frame and frame not in frames:
         reading.refuse(row["frame"], f'there is no frame "{frame}". {suggestion(frame, frames)}')
-    return PlacedFeature(feature, reading.optional(row["part"], text), frame, row)
+    return PlacedFeature(feature, reading.optional(row["part"], text), frame, row, size_process(row, feature, reading))
 
 
 def _size(cell: Cell, reading: Reading) -> Size:
@@ -234,7 +238,9 @@ def _check(row: Row, features: Sequence[PlacedFeature], reading: Reading) -> Pla
         reading.optional(row["state"], Cell.choice, ["free"], {"f": "free", "free state": "free"}) is not None,
         None if maximum is None else maximum * reading.millimetres_per_unit,
     )
-    return PlacedCheck(check, _part_of(names, row["part"], features, reading), row)
+    return PlacedCheck(
+        check, _part_of(names, row["part"], features, reading), row, callout_process(row, check, reading)
+    )
 
 
 def _part_of(names: Sequence[str], cell: Cell, features: Sequence[PlacedFeature], reading: Reading) -> str | None:
