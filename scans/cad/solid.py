@@ -1,147 +1,24 @@
-"""A part's boundary as plain data: faces with their exact surfaces, edges, and a mesh. All lengths are in mm."""
+"""A part's boundary, and the parts of a STEP file. All lengths are in mm."""
 
+import zlib
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
-from enum import StrEnum
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from scans.cad.faces import Edge, EdgeKind, Face, FaceKind, Mesh
+from scans.cad.meshes import area_vectors
+from scans.errors import InputError
 
-class FaceKind(StrEnum):
-    PLANE = "plane"
-    CYLINDER = "cylinder"
-    CONE = "cone"
-    SPHERE = "sphere"
-    TORUS = "torus"
-    FREE_FORM = "free-form"
+if TYPE_CHECKING:
+    from scans.cad.distance import SurfaceIndex
 
-
-class EdgeKind(StrEnum):
-    LINE = "line"
-    CIRCLE = "circle"
-    CURVE = "curve"
+__all__ = ["Edge", "EdgeKind", "Face", "FaceKind", "Mesh", "Part", "Solid", "StepFile"]
 
 
-@dataclass(frozen=True, eq=False)
-class Face:
-    """A bounded piece of one surface.
-
-    Attributes:
-        entity: its instance number in the STEP file (123 for #123). Negative if it has none of its own.
-        kind: the kind of its surface.
-        origin: the centre of a sphere or torus; on the axis of a cylinder or cone, halfway along the face; else the
-            centroid.
-        axis: a unit vector. A plane's normal, out of the material; the axis of a cylinder or torus; a cone's axis,
-            towards its apex; the mean outward normal of a free-form face.
-        radius: of a cylinder or sphere; of a cone at `origin`; of a torus to the middle of its tube.
-        minor_radius: of a torus's tube.
-        half_angle: between a cone's axis and its surface, in radians.
-        is_external: whether the material is inside the surface, as of a shaft or ball and not of a hole.
-        area: in mm².
-        centroid: the centre of its area.
-        bounds: the lowest and highest corner (2, 3) of the box around it.
-        length: of a cylinder or cone, along its axis.
-        sweep: the angle that it covers about its axis, in radians: 2π for a whole cylinder, cone or torus.
-        neighbours: the entities of the faces with which it shares an edge.
-        mesh_error: the furthest that its triangles were found to lie from its surface.
-        error: how far a distance from this face may be wrong: 0 unless it is free-form.
-    """
-
-    entity: int
-    kind: FaceKind
-    origin: np.ndarray
-    axis: np.ndarray
-    radius: float = 0.0
-    minor_radius: float = 0.0
-    half_angle: float = 0.0
-    is_external: bool = True
-    area: float = 0.0
-    centroid: np.ndarray = field(default_factory=lambda: np.zeros(3))
-    bounds: np.ndarray = field(default_factory=lambda: np.zeros((2, 3)))
-    length: float = 0.0
-    sweep: float = 0.0
-    neighbours: tuple[int, ...] = ()
-    mesh_error: float = 0.0
-    error: float = 0.0
-
-    def heights(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The signed distances (n,) of points (n, 3) from the unbounded surface, and its normals (n, 3) below them.
-
-        Both count out of the material. A free-form face has no such formula, and raises `ValueError`.
-        """
-        if self.kind is FaceKind.FREE_FORM:
-            raise ValueError(f"Face #{self.entity} is free-form.")
-        offsets = points - self.origin
-        along = offsets @ self.axis
-        if self.kind is FaceKind.PLANE:
-            return along, np.broadcast_to(self.axis, points.shape)
-        if self.kind is FaceKind.SPHERE:
-            reach, normals = _lengths_and_directions(offsets)
-            heights = reach - self.radius
-        else:
-            reach, radial = _lengths_and_directions(offsets - along[:, None] * self.axis)
-            if self.kind is FaceKind.TORUS:
-                reach, normals = _lengths_and_directions(offsets - self.radius * radial)
-                heights = reach - self.minor_radius
-            else:
-                cosine, sine = np.cos(self.half_angle), np.sin(self.half_angle)
-                heights, normals = (reach - self.radius) * cosine + along * sine, cosine * radial + sine * self.axis
-        return (heights, normals) if self.is_external else (-heights, -normals)
-
-
-def _lengths_and_directions(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    lengths = np.linalg.norm(vectors, axis=1)
-    return lengths, vectors / np.maximum(lengths, 1e-300)[:, None]
-
-
-@dataclass(frozen=True, eq=False)
-class Edge:
-    """A curve that bounds faces, or one that stands alone.
-
-    Attributes:
-        entity: the instance number of its EDGE_CURVE, or of the curve if it stands alone; 0 if the file has none.
-        kind: the kind of its curve.
-        points: points (n, 3) along it, from end to end.
-        faces: the entities of the faces that it bounds.
-        centre: of a circle.
-        axis: a circle's unit normal.
-        radius: of a circle.
-    """
-
-    entity: int
-    kind: EdgeKind
-    points: np.ndarray
-    faces: tuple[int, ...] = ()
-    centre: np.ndarray | None = None
-    axis: np.ndarray | None = None
-    radius: float = 0.0
-
-
-@dataclass(frozen=True, eq=False)
-class Mesh:
-    """Triangles, counter-clockwise seen from outside. Faces share no vertices, so it need not be watertight.
-
-    Attributes:
-        vertices: (n, 3).
-        triangles: indices (m, 3) of vertices.
-        face_of_triangle: indices (m,) into `Solid.faces`, in rising order.
-        bulges: (m, 3, 3), from the middle of the side opposite each corner to the true surface of a free-form face.
-            They make its triangles quadratic patches. None if there is no such face.
-    """
-
-    vertices: np.ndarray
-    triangles: np.ndarray
-    face_of_triangle: np.ndarray
-    bulges: np.ndarray | None = None
-
-    @cached_property
-    def corners(self) -> np.ndarray:
-        """The corners (m, 3, 3) of the triangles."""
-        return self.vertices[self.triangles]
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Solid:
     """The boundary of a part, in its own coordinates.
 
@@ -149,11 +26,75 @@ class Solid:
         faces: its faces, each with an entity of its own.
         edges: its edges.
         mesh: the triangles of all faces.
+        loose: faces and curves that are drawn with it but bound no body, such as the areas of datum targets.
     """
 
     faces: tuple[Face, ...]
     edges: tuple[Edge, ...]
     mesh: Mesh
+    loose: "Solid | None" = None
+
+    @classmethod
+    def of_mesh(cls, vertices: np.ndarray, triangles: np.ndarray) -> "Solid":
+        """Triangles (m, 3) of vertices (n, 3), as from an STL file, as one free-form face that is taken to be exact."""
+        area = float(np.linalg.norm(area_vectors(vertices[triangles]), axis=1).sum())
+        bounds = np.array([vertices.min(axis=0), vertices.max(axis=0)])
+        face = Face(0, FaceKind.FREE_FORM, bounds.mean(axis=0), np.array([0.0, 0.0, 1.0]), area=area, bounds=bounds)
+        return cls((face,), (), Mesh(vertices, triangles, np.zeros(len(triangles), np.int64)))
+
+    def __repr__(self) -> str:
+        digest = zlib.crc32(np.array(list(self.index_of)).tobytes(), zlib.crc32(self.mesh.vertices.tobytes()))
+        return f"Solid({len(self.faces)} faces, {digest:08x})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process gets it without the indexes."""
+        return Solid, (self.faces, self.edges, self.mesh, self.loose)
+
+    def surface(self, faces: Iterable[int] = ()) -> "SurfaceIndex":
+        """The faces with these entities, loose ones too, ready for distances. With none, the whole solid.
+
+        Raises:
+            InputError: for a face that the solid does not have.
+        """
+        entities = tuple(sorted(set(faces)))
+        if entities not in self._surfaces:
+            self._surfaces[entities] = self._indexed(entities)
+        return self._surfaces[entities]
+
+    @cached_property
+    def _surfaces(self) -> dict[tuple[int, ...], "SurfaceIndex"]:
+        return {}
+
+    def _indexed(self, entities: tuple[int, ...]) -> "SurfaceIndex":
+        from scans.cad.distance import SurfaceIndex  # loads numba
+
+        if not entities:
+            return SurfaceIndex(self.faces, self.mesh)
+        whole = self if self.index_of.keys() >= set(entities) else self._with_loose
+        if unknown := [f"#{entity}" for entity in entities if entity not in whole.index_of]:
+            raise InputError(f"The CAD model has no face {', '.join(unknown)}. Import the model again from this file.")
+        return SurfaceIndex(whole.faces, whole.mesh.of_triangles(whole.triangles_of(entities)))
+
+    @cached_property
+    def _with_loose(self) -> "Solid":
+        """With the loose faces after its own, each turned to face the way that the solid does there."""
+        if not (self.loose and self.loose.faces):
+            return self
+        loose = self.loose.mesh
+        below = self.surface().nearest(loose.corners.mean(axis=1))
+        agreement = np.einsum("ij,ij->i", below.normal, area_vectors(loose.corners))
+        is_reversed = np.bincount(loose.face_of_triangle, agreement) < 0
+        faces = [face.reversed() if turn else face for face, turn in zip(self.loose.faces, is_reversed, strict=True)]
+        order = np.where(is_reversed[loose.face_of_triangle, None], [2, 1, 0], [0, 1, 2])
+        rows = np.arange(len(order))[:, None]
+        own_bulges, bulges = (np.zeros(m.corners.shape) if m.bulges is None else m.bulges for m in (self.mesh, loose))
+        mesh = Mesh(
+            np.vstack([self.mesh.vertices, loose.vertices]),
+            np.vstack([self.mesh.triangles, loose.triangles[rows, order] + len(self.mesh.vertices)]),
+            np.concatenate([self.mesh.face_of_triangle, loose.face_of_triangle + len(self.faces)]),
+            np.vstack([own_bulges, bulges[rows, order]]),
+        )
+        return Solid((*self.faces, *faces), self.edges, mesh)
 
     @cached_property
     def index_of(self) -> dict[int, int]:
@@ -193,7 +134,7 @@ class Solid:
             return replace(edge, points=points, centre=rotation @ edge.centre + shift, axis=rotation @ edge.axis)
 
         faces = map(moved_face, self.faces, np.split(mesh.corners, starts[1:-1]))
-        return Solid(tuple(faces), tuple(map(moved_edge, self.edges)), mesh)
+        return Solid(tuple(faces), tuple(map(moved_edge, self.edges)), mesh, self.loose and self.loose.moved(pose))
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,7 +147,6 @@ class Part:
         product: the instance number of its PRODUCT_DEFINITION, or 0.
         solid: all its bodies, in its own coordinates.
         placement: from its own coordinates to the file's, (4, 4).
-        loose: faces and curves that belong to no body, such as the areas of datum targets.
     """
 
     name: str
@@ -214,7 +154,11 @@ class Part:
     product: int
     solid: Solid
     placement: np.ndarray
-    loose: Solid
+
+    @property
+    def loose(self) -> Solid:
+        """As `Solid.loose`, but empty where that is None."""
+        return self.solid.loose or Solid((), (), self.solid.mesh.of_triangles(np.empty(0, int)))
 
 
 @dataclass(frozen=True, eq=False)

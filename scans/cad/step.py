@@ -14,6 +14,7 @@ from scans.cad import storage
 from scans.cad.solid import Solid, StepFile
 from scans.errors import InputError
 from scans.folders import cache_folder
+from scans.part21 import read_exchange
 
 MOST_BYTES = 256 * 2**20
 MOST_MEMORY = 8 * 2**30
@@ -54,6 +55,7 @@ def read_step(path: str | Path, *, seconds: float | None = None) -> StepFile:
     cached = cache_folder() / "cad" / f"{key}.npz"
     with suppress(Exception):  # whatever is wrong with the cache, the file itself is still there
         return _from_cache(cached)
+    read_exchange(path)  # refuses a damaged file, and names the place
     with tempfile.TemporaryDirectory(prefix="stackgauge-") as folder:
         # The child gets the very bytes that the key stands for, under a name that OpenCascade can open anywhere.
         source, result = Path(folder, "part.stp"), Path(folder, "result")
@@ -98,7 +100,7 @@ def _checked_content(path: Path) -> bytes:
 @cache
 def _version() -> bytes:
     """A digest of the code that makes what is cached."""
-    names = ("solid.py", "storage.py", "meshes.py", "occt/__main__.py", "occt/products.py", "occt/shapes.py")
+    names = ("faces.py", "solid.py", "storage.py", "occt/products.py", "occt/shapes.py")
     return hashlib.sha256(b"".join((Path(__file__).parent / name).read_bytes() for name in names)).digest()
 
 

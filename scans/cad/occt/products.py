@@ -22,7 +22,7 @@ from OCP.TopAbs import TopAbs_COMPOUND, TopAbs_EDGE, TopAbs_FACE
 from OCP.TopLoc import TopLoc_Location
 from OCP.TopoDS import TopoDS_Iterator
 
-from scans.cad.occt.shapes import Sources, matrix, solids_of, subshapes
+from scans.cad.occt.shapes import Sources, matrix, solid_of, subshapes
 from scans.cad.solid import Part, Solid, StepFile
 from scans.errors import InputError
 from virtualgauge.common.units import LENGTHS
@@ -108,7 +108,7 @@ class _Transfer:
 
     def __init__(self, reader: Any, entities: dict[int, Any], structure: _Structure, millimetres: float) -> None:
         self._results, self._structure = reader.WS().TransferReader(), structure
-        self._solids: dict[int, tuple[Solid, Solid]] = {}
+        self._solids: dict[int, Solid] = {}
         self._sources = Sources()
         process, factors = self._results.TransientProcess(), StepData_Factors()
         factors.InitializeFactors(millimetres, 1.0, 1.0)
@@ -125,10 +125,10 @@ class _Transfer:
         name = self._structure.name(product)
         own, components = self._split(shape) if self._structure.components[product] else ([shape], [])
         if not product or product not in self._solids:
-            self._solids[product] = solids_of(own, self._sources)
-        solid, loose = self._solids[product]
+            self._solids[product] = solid_of(own, self._sources)
+        solid = self._solids[product]
         if solid.faces:
-            yield Part(name, path, product, solid, placement, loose)
+            yield Part(name, path, product, solid, placement)
         for child, placed in components:
             unplaced = placed.Located(TopLoc_Location())
             yield from self.occurrences(child, unplaced, (*path, name), placement @ matrix(placed.Location()))

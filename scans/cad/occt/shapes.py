@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from OCP.collections import IndexedMap_TopoDS_Shape_TopTools_ShapeMapHasher as S
 from OCP.GCPnts import GCPnts_TangentialDeflection
 from OCP.GeomAbs import GeomAbs_CurveType, GeomAbs_SurfaceType
 from OCP.GeomAdaptor import GeomAdaptor_Surface
+from OCP.gp import gp_Pnt, gp_Vec
 from OCP.GProp import GProp_GProps
 from OCP.TopAbs import TopAbs_EDGE, TopAbs_FACE, TopAbs_REVERSED, TopAbs_SOLID
 from OCP.TopExp import TopExp
@@ -29,6 +31,9 @@ _MOST_DEFLECTION = 0.02
 _ANGLE = 0.35
 _MIDDLES = np.array([[0, 0.5, 0.5], [0.5, 0, 0.5], [0.5, 0.5, 0]])
 _PROBES = np.vstack([_MIDDLES, np.full(3, 1 / 3)])
+# Where a quadratic through the corners and middles errs most: a fifth of the way along the sides, and in the middle.
+_PATCH_PROBES = np.vstack([*(np.roll([0.79, 0.21, 0], k) for k in range(3)), np.full(3, 1 / 3)])
+_SAFETY = 1.5  # times the largest error at the probes
 
 
 class Sources:
@@ -74,8 +79,8 @@ def _others(whole: Any, some: Any, kind: Any) -> list[Any]:
     return [shape for shape in subshapes(whole, kind) if not taken.Contains(shape)]
 
 
-def solids_of(shapes: list[Any], sources: Sources) -> tuple[Solid, Solid]:
-    """The bodies among a product's shapes, and the rest. Without any body, all faces count as one."""
+def solid_of(shapes: list[Any], sources: Sources) -> Solid:
+    """The bodies among a product's shapes, with the rest as loose. Without any body, all faces count as one."""
     whole = _compound(shapes)
     bodies = _compound(subshapes(whole, TopAbs_SOLID) or subshapes(whole, TopAbs_FACE))
     rest = _compound(_others(whole, bodies, TopAbs_FACE) + _others(whole, bodies, TopAbs_EDGE))
@@ -83,16 +88,17 @@ def solids_of(shapes: list[Any], sources: Sources) -> tuple[Solid, Solid]:
     BRepBndLib.Add_s(bodies, box)
     diagonal = 1.0 if box.IsVoid() else box.SquareExtent() ** 0.5
     deflection = max(min(_DEFLECTION * diagonal, _MOST_DEFLECTION), _DEFLECTION * diagonal / 10)
-    return _solid(bodies, sources, deflection), _solid(rest, sources, deflection)
+    return replace(_solid(bodies, sources, deflection), loose=_solid(rest, sources, deflection))
 
 
 @dataclass(frozen=True)
 class _Patch:
-    """The triangles of a face. `bulges` is as in `Mesh`."""
+    """The triangles of a face. `bulges` is as in `Mesh`, and `error` is that of the patches of a free-form face."""
 
     vertices: np.ndarray
     triangles: np.ndarray
     bulges: np.ndarray
+    error: float = 0.0
 
 
 def _solid(shape: Any, sources: Sources, deflection: float) -> Solid:
@@ -112,7 +118,7 @@ def _solid(shape: Any, sources: Sources, deflection: float) -> Solid:
             sources.notes.append(f"Face #{entity} cannot be meshed, and is left out.")
     edges = _edges(shape, {face.entity: pieces[face.entity] for face in faces}, sources, deflection)
     neighbours: dict[int, set[int]] = defaultdict(set)
-    for bounded in [edge.faces for edge in edges] or _sharing_sides(faces, patches):
+    for bounded in [edge.faces for edge in edges] or _join_tessellated(faces, patches):
         for entity in bounded:
             neighbours[entity].update(set(bounded) - {entity})
     faces = [replace(face, neighbours=tuple(sorted(neighbours[face.entity]))) for face in faces]
@@ -130,6 +136,7 @@ def _joined(patches: list[_Patch]) -> _Patch:
         np.vstack([patch.vertices for patch in patches]),
         np.vstack([patch.triangles + start for patch, start in zip(patches, starts, strict=False)]),
         np.vstack([patch.bulges for patch in patches]),
+        max(patch.error for patch in patches),
     )
 
 
@@ -148,11 +155,57 @@ def _patch(face: Any) -> _Patch:
     triangles = np.array([mesh.Triangle(index).Get() for index in range(1, mesh.NbTriangles() + 1)]) - 1
     if face.Orientation() == TopAbs_REVERSED:
         triangles = triangles[:, ::-1]
-    bulges = np.zeros((len(triangles), 3, 3))
-    if _is_exact(face) and _unbounded(0, surface := BRepAdaptor_Surface(face)).kind is FaceKind.FREE_FORM:
-        parameters = np.array([mesh.UVNode(node).Coord() for node in nodes])[triangles]
-        bulges = _values(surface, _MIDDLES @ parameters) - _MIDDLES @ vertices[triangles]
-    return _Patch(vertices, triangles, bulges)
+    patch = _Patch(vertices, triangles, np.zeros((len(triangles), 3, 3)))
+    if not _is_exact(face):
+        return patch
+    surface = BRepAdaptor_Surface(face)
+    if _analytic(0, surface, vertices):
+        return _with_true_edges(patch, face, mesh, location)
+    parameters = np.array([mesh.UVNode(node).Coord() for node in nodes])[triangles]
+    patch = replace(patch, bulges=_values(surface, _MIDDLES @ parameters) - _MIDDLES @ vertices[triangles])
+    patch = _with_true_edges(patch, face, mesh, location)
+    return replace(patch, error=_SAFETY * _patch_error(patch, surface, parameters))
+
+
+def _with_true_edges(patch: _Patch, face: Any, mesh: Any, location: Any) -> _Patch:
+    """With bulges from the sides on the face's outline to the curves of its edges."""
+    middles = {}
+    for edge in map(TopoDS.Edge, subshapes(face, TopAbs_EDGE)):
+        polygon = BRep_Tool.PolygonOnTriangulation_s(edge, mesh, location)
+        if polygon is None or not polygon.HasParameters() or BRep_Tool.Degenerated_s(edge):
+            continue
+        curve = BRepAdaptor_Curve(edge)
+        if curve.GetType() != GeomAbs_CurveType.GeomAbs_Line:
+            steps = [(polygon.Node(k) - 1, polygon.Parameter(k)) for k in range(1, polygon.NbNodes() + 1)]
+            for (start, low), (end, high) in pairwise(steps):
+                middles[start, end] = middles[end, start] = curve.Value((low + high) / 2).Coord()
+    bulges = patch.bulges.reshape(-1, 3).copy()
+    ends = patch.triangles[:, [[1, 2], [2, 0], [0, 1]]].reshape(-1, 2)
+    if sides := [side for side, pair in enumerate(map(tuple, ends.tolist())) if pair in middles]:
+        bulges[sides] = [middles[start, end] for start, end in ends[sides].tolist()]
+        bulges[sides] -= patch.vertices[ends[sides]].mean(axis=1)
+    return replace(patch, bulges=bulges.reshape(-1, 3, 3))
+
+
+def _patch_error(patch: _Patch, surface: Any, parameters: np.ndarray) -> float:
+    """The furthest that the quadratic patches lie from the surface, at probes within each."""
+    weights = 4 * np.roll(_PATCH_PROBES, 1, axis=1) * np.roll(_PATCH_PROBES, 2, axis=1)
+    probes = (_PATCH_PROBES @ patch.vertices[patch.triangles] + weights @ patch.bulges).reshape(-1, 3)
+    places = (_PATCH_PROBES @ parameters).reshape(-1, 2)
+    low, high = parameters.min(axis=(0, 1)), parameters.max(axis=(0, 1))
+    point, along_u, along_v = gp_Pnt(), gp_Vec(), gp_Vec()
+    distances = np.full(len(probes), np.inf)
+    for _ in range(4):  # Gauss-Newton towards the feet, for the probes that still seem the furthest
+        frames = []
+        for u, v in places.tolist():
+            surface.D1(u, v, point, along_u, along_v)
+            frames.append((point.Coord(), along_u.Coord(), along_v.Coord()))
+        offsets, tangents = probes - np.array(frames)[:, 0], np.array(frames)[:, 1:]
+        steps = np.einsum("ikj,ik->ij", np.linalg.pinv(tangents, rcond=1e-9), offsets)
+        distances = np.linalg.norm(offsets - np.einsum("ij,ijk->ik", steps, tangents), axis=1)
+        furthest = np.argsort(-distances)[: max(200, len(probes) // 10)]
+        probes, places = probes[furthest], np.clip(places + steps, low, high)[furthest]
+    return float(distances.max())
 
 
 def _values(surface: Any, parameters: np.ndarray) -> np.ndarray:
@@ -161,9 +214,16 @@ def _values(surface: Any, parameters: np.ndarray) -> np.ndarray:
     return np.reshape(points, (*parameters.shape[:-1], 3))
 
 
-def _unbounded(entity: int, surface: Any) -> Face:
-    """A face with only the parameters of its surface."""
+def _analytic(entity: int, surface: Any, vertices: np.ndarray) -> Face | None:
+    """A face with its surface's parameters, if its vertices bear them out, as the inner sheet of a torus does not."""
+    if not (face := _unbounded(entity, surface)):
+        return None
+    face = _centred(face, vertices)
+    size = float(np.linalg.norm(np.ptp(vertices, axis=0)))
+    return face if np.median(np.abs(face.heights(vertices)[0])) < 0.01 + 1e-3 * size else None
 
+
+def _unbounded(entity: int, surface: Any) -> Face | None:
     def placed(kind: FaceKind, shape: Any, **sizes: Any) -> Face:
         frame = shape.Position()
         return Face(entity, kind, np.array(frame.Location().Coord()), np.array(frame.Direction().Coord()), **sizes)
@@ -182,47 +242,63 @@ def _unbounded(entity: int, surface: Any) -> Face:
             cone = surface.Cone()
             face = placed(FaceKind.CONE, cone, half_angle=abs(cone.SemiAngle()))
             return replace(face, origin=np.array(cone.Apex().Coord()))
-    return Face(entity, FaceKind.FREE_FORM, np.zeros(3), np.array([0.0, 0.0, 1.0]))
+    return None
 
 
 def _face(entity: int, pieces: list[Any], patch: _Patch, linked_surface: Any) -> Face:
     corners = patch.vertices[patch.triangles]
     vectors, centres = area_vectors(corners), corners.mean(axis=1)
     if _is_exact(pieces[0]):
-        face = _unbounded(entity, BRepAdaptor_Surface(pieces[0]))
+        surface = BRepAdaptor_Surface(pieces[0])
         properties = GProp_GProps()
         BRepGProp.SurfaceProperties_s(_compound(pieces), properties)
         area, centroid = abs(properties.Mass()), np.array(properties.CentreOfMass().Coord())
     else:
-        face = _unbounded(entity, linked_surface and GeomAdaptor_Surface(linked_surface))
+        surface = linked_surface and GeomAdaptor_Surface(linked_surface)
         areas = np.linalg.norm(vectors, axis=1)
         area, centroid = float(areas.sum()), areas @ centres / areas.sum()
     bounds = np.array([patch.vertices.min(axis=0), patch.vertices.max(axis=0)])
+    face = _analytic(entity, surface, patch.vertices) or _free_form(entity, patch, centroid)
     face = replace(face, area=area, centroid=centroid, bounds=bounds)
     if face.kind is FaceKind.FREE_FORM:
-        return _free_form(face, patch)
-    face = _centred(face, patch.vertices)
+        return face if _is_exact(pieces[0]) else _with_faceting_error(face, patch)
+    if face.kind is FaceKind.PLANE:
+        face = replace(face, origin=centroid - (centroid - face.origin) @ face.axis * face.axis)
     if np.sum(face.heights(centres)[1] * vectors) < 0:
-        face = replace(face, axis=-face.axis) if face.kind is FaceKind.PLANE else replace(face, is_external=False)
+        face = face.reversed()
     probes = np.vstack([patch.vertices, (_PROBES @ corners).reshape(-1, 3)])
     sweep = 0.0 if face.kind is FaceKind.PLANE else _sweep(face, corners)
     return replace(face, sweep=sweep, mesh_error=float(np.abs(face.heights(probes)[0]).max()))
 
 
-def _free_form(face: Face, patch: _Patch) -> Face:
+def _free_form(entity: int, patch: _Patch, centroid: np.ndarray) -> Face:
     vectors = area_vectors(patch.vertices[patch.triangles])
     normals = vectors / np.maximum(np.linalg.norm(vectors, axis=1), 1e-300)[:, None]
     mean = vectors.sum(axis=0)
     # A quadratic patch rises at most 4/3 as high as the highest middle of its sides.
     error = 4 / 3 * float(np.abs(np.einsum("ijk,ik->ij", patch.bulges, normals)).max())
-    axis = mean / np.linalg.norm(mean) if mean.any() else face.axis
-    return replace(face, origin=face.centroid, axis=axis, mesh_error=error, error=error)
+    axis = mean / np.linalg.norm(mean) if mean.any() else np.array([0.0, 0.0, 1.0])
+    return Face(entity, FaceKind.FREE_FORM, centroid, axis, mesh_error=error + patch.error, error=patch.error)
+
+
+def _with_faceting_error(face: Face, patch: _Patch) -> Face:
+    """For a face of which the file has only triangles: the sag of an arc that bends as two neighbouring ones do."""
+    corners = patch.vertices[patch.triangles]
+    vectors = area_vectors(corners)
+    areas = np.linalg.norm(vectors, axis=1)
+    ends = np.sort(patch.triangles[:, [[1, 2], [2, 0], [0, 1]]].reshape(-1, 2), axis=1)
+    order = np.lexsort(ends.T)
+    is_shared = (np.diff(ends[order], axis=0) == 0).all(axis=1)
+    sides, first, second = ends[order[1:][is_shared]], order[:-1][is_shared] // 3, order[1:][is_shared] // 3
+    sines = np.linalg.norm(np.cross(vectors[first], vectors[second]), axis=1) / (areas[first] * areas[second] + 1e-300)
+    lengths = np.linalg.norm(np.diff(patch.vertices[sides], axis=1)[:, 0], axis=1)
+    widths = 2 * np.maximum(areas[first], areas[second]) / (lengths + 1e-300)
+    error = _SAFETY * float(np.max(widths * sines / 8, initial=0.0))
+    return replace(face, mesh_error=error, error=error)
 
 
 def _centred(face: Face, vertices: np.ndarray) -> Face:
-    """With the origin in the middle of the face. A cone comes with its origin at the apex."""
-    if face.kind is FaceKind.PLANE:
-        return replace(face, origin=face.centroid - (face.centroid - face.origin) @ face.axis * face.axis)
+    """A cylinder or cone with its origin halfway along it. A cone comes with its origin at the apex."""
     if face.kind not in (FaceKind.CYLINDER, FaceKind.CONE):
         return face
     along = (vertices - face.origin) @ face.axis
@@ -274,11 +350,20 @@ def _edge(entity: int, curve: Any, faces: tuple[int, ...], deflection: float) ->
     )
 
 
-def _sharing_sides(faces: list[Face], patches: list[_Patch]) -> list[tuple[int, ...]]:
-    """The groups of faces that share a side of a triangle, for a tessellated file, which has no edges."""
-    sharing: dict[frozenset, set[int]] = defaultdict(set)
+def _join_tessellated(faces: list[Face], patches: list[_Patch]) -> list[tuple[int, ...]]:
+    """The faces that meet at each side of a triangle, in a file without edges. Those sides bulge onto both surfaces."""
+    sharing: dict[frozenset, list[tuple[Face, _Patch, int, int]]] = defaultdict(list)
     for face, patch in zip(faces, patches, strict=True):
-        for a, b, c in patch.vertices.round(5)[patch.triangles].tolist():
-            for side in ((a, b), (b, c), (c, a)):
-                sharing[frozenset(map(tuple, side))].add(face.entity)
-    return list({tuple(sorted(group)) for group in sharing.values()})
+        for triangle, (a, b, c) in enumerate(patch.vertices.round(5)[patch.triangles].tolist()):
+            for side, ends in enumerate(((b, c), (c, a), (a, b))):
+                sharing[frozenset(map(tuple, ends))].append((face, patch, triangle, side))
+    edges = {ends: users for ends, users in sharing.items() if len({face.entity for face, *_ in users}) > 1}
+    for ends, users in edges.items():
+        analytic = [user for user in users if user[0].kind is not FaceKind.FREE_FORM]
+        middle = true_middle = np.mean(list(ends), axis=0, keepdims=True)
+        for face, *_ in 2 * analytic:
+            height, normal = face.heights(true_middle)
+            true_middle = true_middle - height * normal
+        for _, patch, triangle, side in analytic:
+            patch.bulges[triangle, side] = true_middle - middle
+    return [tuple(face.entity for face, *_ in users) for users in edges.values()]

@@ -1,0 +1,201 @@
+"""The nearest face, foot, normal and signed distance of points from a solid. Lengths in mm.
+
+Distances from planes, cylinders, cones, spheres and tori are exact. Those from a free-form face are good to its
+`error`. Where a curved edge is nearest, it is followed by parabolas, to about a hundredth of the mesh's error.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numba import get_num_threads
+from numpy.typing import ArrayLike
+
+from scans.cad import distance_kernels as kernels
+from scans.cad.faces import Face, FaceKind, Mesh
+from scans.cad.meshes import area_vectors, sample_triangles
+from virtualgauge.common.parallel import PARALLEL_KERNEL
+
+_MANY_POINTS = 20_000  # from which the grid and the threads pay
+_SURFACE_CELLS = 40_000
+_MOST_CELLS = 4_000_000
+_MOST_PIECES = 32  # of one thin triangle
+_FEWEST_SAMPLES = 4  # of a face
+
+
+class Nearest(NamedTuple):
+    """For each point, what is nearest to it. One with no face in reach has the face -1, and NaN for the rest.
+
+    Attributes:
+        face: (n,) indices into `Solid.faces`.
+        distance: (n,), positive outside the material.
+        foot: (n, 3), the nearest point of that face.
+        normal: (n, 3), the face's unit normal there, out of the material.
+    """
+
+    face: np.ndarray
+    distance: np.ndarray
+    foot: np.ndarray
+    normal: np.ndarray
+
+
+class _Tree(NamedTuple):
+    boxes: np.ndarray
+    links: np.ndarray
+    members: np.ndarray
+
+
+class _Grid(NamedTuple):
+    corner: tuple[float, float, float]
+    width: float
+    cells: np.ndarray
+    groups: np.ndarray
+    members: np.ndarray
+
+
+_NO_GRID = _Grid((0.0, 0.0, 0.0), 1.0, np.empty((0, 0, 0), np.int32), np.empty((0, 4), np.int32), np.empty(0, np.int32))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SurfaceIndex:
+    """The `faces` that have triangles in `mesh`, ready for distances. `Solid.surface` makes and keeps one."""
+
+    faces: Sequence[Face]
+    mesh: Mesh
+
+    @cached_property
+    def error(self) -> float:
+        """How far a distance may be wrong: zero, unless there is a free-form face."""
+        return max(self.faces[index].error for index in self._used)
+
+    def nearest(self, points: ArrayLike, within: float = np.inf) -> Nearest:
+        """What is nearest to each of the finite points (n, 3), if it is `within` that distance."""
+        points = np.require(points, np.float64, ["C", "W", "A"]).reshape(-1, 3)
+        found, tables = _unfilled(len(points)), (self._surfaces, self._triangles)
+        if len(points) < _MANY_POINTS:
+            grid = tuple(self.__dict__.get("_grid", _NO_GRID))
+            kernels.nearest_in_range(
+                *tables, tuple(self._tree), grid, points, float(within), tuple(found), 0, len(points)
+            )
+            return found
+        tree, (corner, *cells) = self._tree, self._grid
+        with PARALLEL_KERNEL:
+            threads = get_num_threads()
+            kernels.nearest_in_parallel(
+                *tables, *tree, np.array(corner), *cells, points, float(within), *found, threads
+            )
+        return found
+
+    def several_nearest(self, points: np.ndarray, count: int, within: float) -> Nearest:
+        """As `nearest`, for each point's `count` nearest faces in order: the arrays are (n, count) and (n, count, 3)."""
+        found = _unfilled(len(points) * count)
+        if len(points):
+            points, tree = np.require(points, np.float64, ["C", "W", "A"]), tuple(self._tree)
+            kernels.several_nearest(self._surfaces, self._triangles, tree, points, float(within), tuple(found))
+        return Nearest(*(array.reshape(len(points), count, *array.shape[1:]) for array in found))
+
+    def samples(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """About `count` points spread evenly over the true faces, and a few on even the smallest, with their normals."""
+        found = self.sampled(count, _FEWEST_SAMPLES)
+        return found.foot, found.normal
+
+    def sampled(self, count: int, fewest: int = 0) -> Nearest:
+        """As `samples`, with at least the `fewest` on each face, and with the faces. The same at every call."""
+        areas = np.linalg.norm(area_vectors(self.mesh.corners), axis=1)
+        face_areas = np.bincount(self.mesh.face_of_triangle, areas)[self.mesh.face_of_triangle]
+        shares = areas * np.maximum(count / areas.sum(), fewest / face_areas)
+        points, _ = sample_triangles(self.mesh.corners, max(1, round(shares.sum())), shares)
+        return self.nearest(points)
+
+    @cached_property
+    def _used(self) -> list[int]:
+        return np.unique(self.mesh.face_of_triangle).tolist()
+
+    @cached_property
+    def _surfaces(self) -> np.ndarray:
+        rows = np.zeros((len(self.faces), kernels.OUTWARD + 1))
+        for index in self._used:
+            face = self.faces[index]
+            sizes = face.radius, face.minor_radius, np.cos(face.half_angle), np.sin(face.half_angle)
+            rows[index] = list(FaceKind).index(face.kind), *face.origin, *face.axis, *sizes, 2 * face.is_external - 1
+        return rows
+
+    @cached_property
+    def _triangles(self) -> np.ndarray:
+        """The kernels' table. A triangle's slack is the furthest that its piece of the true face lies from it."""
+        mesh = self.mesh
+        rows = np.zeros((len(mesh.triangles), kernels.BULGES + 9))
+        rows[:, : kernels.FACE] = mesh.corners.reshape(-1, 9)
+        rows[:, kernels.FACE] = mesh.face_of_triangle
+        if (self._surfaces[self._used, kernels.KIND] != kernels.FREE_FORM).any():
+            rows[:, kernels.OUTLINE] = mesh.is_outline @ [1, 2, 4]
+            errors = [0.0 if face.kind is FaceKind.FREE_FORM else 1.2 * face.mesh_error for face in self.faces]
+            rows[:, kernels.SLACK] = np.take(errors, mesh.face_of_triangle)
+        if mesh.bulges is not None:
+            rows[:, kernels.BULGES :] = mesh.bulges.reshape(-1, 9)
+            rows[:, kernels.SLACK] += 4 / 3 * np.linalg.norm(mesh.bulges, axis=2).max(axis=1)
+        return rows
+
+    @cached_property
+    def _area(self) -> float:
+        return float(np.linalg.norm(area_vectors(self.mesh.corners), axis=1).sum())
+
+    @cached_property
+    def _tree(self) -> _Tree:
+        size = float(np.linalg.norm(np.ptp(self.mesh.corners.reshape(-1, 3), axis=0)))
+        pieces, owners = _boxes_along(self.mesh.corners, size / 100)
+        pieces += self._triangles[owners, kernels.SLACK, None] * [-1, -1, -1, 1, 1, 1]
+        order = np.arange(len(pieces), dtype=np.int32)
+        boxes, links = np.empty((2 * len(pieces), 6)), np.empty((2 * len(pieces), 4), np.int64)
+        count = kernels.build_tree(pieces, self.mesh.face_of_triangle[owners].astype(np.int64), order, boxes, links)
+        return _Tree(boxes[:count].copy(), links[:count].copy(), owners[order].astype(np.int32))
+
+    @cached_property
+    def _grid(self) -> _Grid:
+        low, high = self._tree.boxes[0].reshape(2, 3)
+        width = max(np.sqrt(self._area / max(_SURFACE_CELLS, len(self._triangles) / 2)), (high - low).max() / 1000)
+        while np.prod((high - low) / width + 5) > _MOST_CELLS:
+            width *= 1.1
+        corner, shape = tuple((low - 2 * width).tolist()), tuple(((high - low) / width + 5).astype(int).tolist())
+        count, entries = 12 * (len(self._triangles) + _SURFACE_CELLS), np.empty((0, 3), np.int32)
+        while count > len(entries):
+            entries = np.empty((count, 3), np.int32)
+            count = kernels.list_cells(self._triangles, corner, float(width), shape, np.empty((64, 6)), entries)
+        cells = np.zeros(shape, np.int32)
+        faces = self.mesh.face_of_triangle.astype(np.int32)
+        return _Grid(corner, float(width), cells, *kernels.group_entries(entries[:count], faces, cells.ravel()))
+
+
+def _unfilled(count: int) -> Nearest:
+    return Nearest(np.empty(count, np.int32), np.empty(count), np.empty((count, 3)), np.empty((count, 3)))
+
+
+def _boxes_along(corners: np.ndarray, shortest: float) -> tuple[np.ndarray, np.ndarray]:
+    """Boxes (k, 6) that cover triangles (m, 3, 3), and the triangle of each. A long thin one gets a row of them."""
+    lengths = np.linalg.norm(np.roll(corners, 1, axis=1) - np.roll(corners, 2, axis=1), axis=2)
+    apex, rows = lengths.argmax(axis=1), np.arange(len(corners))
+    a, b, c = (corners[rows, (apex + turn) % 3] for turn in (1, 2, 0))
+    longest = lengths.max(axis=1) + 1e-300
+    widths = np.linalg.norm(np.cross(b - a, c - a), axis=1) / longest
+    counts = np.clip(longest / np.maximum(2 * widths, shortest + 1e-300), 1, _MOST_PIECES).astype(int)
+    peaks = np.clip(np.einsum("ij,ij->i", (b - a) / longest[:, None], c - a) / longest, 1e-12, 1 - 1e-12)
+
+    owners = np.repeat(rows, counts)
+    a, b, c, peak, count = a[owners], b[owners], c[owners], peaks[owners, None], counts[owners, None]
+    start = (np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners])[:, None] / count
+    end = start + 1 / count
+    points = [a + share * (b - a) for share in (start, end)]
+    for share in (start, end, np.clip(peak, start, end)):  # along the two shorter sides
+        points.append(a + np.minimum(share / peak, 1) * (c - a) + np.maximum(share - peak, 0) / (1 - peak) * (b - c))
+    return np.hstack([np.minimum.reduce(points) - 1e-9, np.maximum.reduce(points) + 1e-9]), owners
+
+
+class _Indexed(Protocol):
+    def surface(self, faces: Iterable[int]) -> SurfaceIndex: ...
+
+
+def nearest(solid: _Indexed, points: ArrayLike, faces: Iterable[int] | None = None) -> Nearest:
+    """What is nearest to each of the points (n, 3) on a `Solid`, or on only its `faces` with these entities."""
+    return solid.surface(faces or ()).nearest(points)
