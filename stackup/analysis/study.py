@@ -162,6 +162,7 @@ def _requirement(
         by_part=ranking.by_part(contributors, {frame.name: frame.part for frame in loop.assembly.frames}),
         by_tolerance=ranking.by_tolerance(contributors),
         notes=(*formula_notes(evidence, loop.quantities), *requirement_notes(evidence, verdict)),
+        is_normal=evidence.is_normal,
     )
     return result if estimate.pole is None else _as_length(result, estimate.pole)
 

@@ -210,6 +210,7 @@ class RequirementResult:
         mean_shift_rss: The RSS range with mean shifts (Greenwood and Chase). None unless it is a 1D stack.
         length: For the length of a vector near zero, such as `radial`, its sampled distribution; else None. The
             `cpk` of both `rss` and `monte_carlo` is then the one by percentiles.
+        is_normal: Whether the measure is exactly normal, so that `rss` is exact.
     """
 
     requirement: Requirement
@@ -233,11 +234,17 @@ class RequirementResult:
     bender_rss: Interval | None = None
     mean_shift_rss: Interval | None = None
     length: SampledLength | None = None
+    is_normal: bool = False
 
     @property
     def name(self) -> str:
         """The requirement's name."""
         return self.requirement.name
+
+    @property
+    def cpk(self) -> float | None:
+        """The best figure for Cpk: that of `rss` where it is exact, and else that of the samples."""
+        return self.rss.cpk if self.is_normal else self.monte_carlo.cpk
 
     @property
     def has_limits(self) -> bool:

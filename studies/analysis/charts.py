@@ -40,7 +40,7 @@ def distribution(
         axes.set(xlabel=f"{name} ({unit})" if unit else name, ylabel=f"Share of assemblies per {unit or 'unit'}")
         figure.legend(loc="outside upper center", ncols=5)
 
-    return [Chart(f"Distribution of {result.name} against its limits.", draw, (7.5, 2.9))]
+    return [Chart(f"Distribution of {result.name} against its limits.", draw, (7.5, 2.5))]
 
 
 def ranking(result: RequirementResult) -> list[Chart]:
@@ -67,7 +67,7 @@ def ranking(result: RequirementResult) -> list[Chart]:
         figure.legend(loc="outside upper center", ncols=2)
 
     return (
-        [Chart(f"Pareto chart of the contributors to {result.name}.", draw, (7.5, 1.0 + 0.3 * len(top)))] if top else []
+        [Chart(f"Pareto chart of the contributors to {result.name}.", draw, (7.5, 0.8 + 0.23 * len(top)))] if top else []
     )
 
 

@@ -1,23 +1,28 @@
 """The loop as a picture: in 3D, or for a 1D stack the usual arrow diagram."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from stackup import Analysis, Assembly
 from stackup.model.tables import ORIGIN
 from stackup.results.records import FramePose
-from studies.views.charts import BLUE, GREY, INK, ORANGE, VERMILION, shortened
-from studies.views.document import Block, Chart, Table, signed
+from studies.model import Model
+from studies.scenes.parts import model_scene, part_colours
+from studies.views.charts import BLUE, GREY, ORANGE, VERMILION, shortened
+from studies.views.document import Block, Chart, Picture3D, Rows, Table, signed
+from studies.views.scene import Label, Line, Points, Scene, Shape
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_ARROWS = 60
-_MOST_NUMBERED = 80
-_LABEL_POINTS = 13
+_MOST_NUMBERED = 40
+_MOST_IN_LEGEND = 16
 
 
 class _Arrow(NamedTuple):
@@ -41,23 +46,28 @@ class _Arrow(NamedTuple):
         return ">" if self.end > self.start else "<"
 
 
-def loop_blocks(assembly: Assembly, analysis: Analysis, units: str) -> list[Block]:
+def loop_blocks(model: Model, analysis: Analysis) -> list[Block]:
     """The picture of the loop at nominal, and the table of frames that its numbers refer to."""
-    poses = [pose for pose in analysis.frames if pose.name != ORIGIN]
+    poses, units = [pose for pose in analysis.frames if pose.name != ORIGIN], model.units
     if not any(any(pose.position) for pose in poses):
-        return []
+        return [Picture3D("The parts at nominal.", partial(model_scene, model, opacity=0.6))] if model.features else []
     places = {ORIGIN: np.zeros(3)} | {pose.name: np.array(pose.position) for pose in poses}
-    assembly = replace(assembly, requirements=[row for row in assembly.requirements if row.formula is None])
-    ends = list(dict.fromkeys((requirement.from_, requirement.to) for requirement in assembly.requirements))
+    assembly = replace(model.assembly, requirements=[row for row in model.assembly.requirements if row.formula is None])
     stacks = _separate_stacks(assembly, poses)
-    if assembly.is_stack and max(map(len, stacks)) <= _MOST_ARROWS:
+    if assembly.is_stack and not model.features and max(map(len, stacks)) <= _MOST_ARROWS:
         return [_arrows(assembly, chain, places, units) for chain in stacks]
-    rows = [[number, pose.name, pose.parent, pose.part, *pose.position] for number, pose in enumerate(poses, start=1)]
-    frames = Table(
-        "Frames at nominal", ["No.", "Frame", "Parent", "Part", *(f"{axis} ({units})" for axis in "xyz")], rows
-    )
-    caption = "The loop at nominal, with the frames' numbers. The origin is 0; a dashed line is a requirement."
-    return [Chart(caption, lambda figure: _draw_in_space(figure, poses, places, ends, units), (7.5, 5.6)), frames]
+    caption = "The loop at nominal, by part, with the frames' numbers. The origin is 0."
+    return [Picture3D(caption, partial(_loop_scene, model, poses, places)), _frames(poses, units)]
+
+
+def _frames(poses: Sequence[FramePose], units: str) -> Table:
+    has_parts = any(pose.part for pose in poses)
+    headings = ["No.", "Frame", "Parent", *(["Part"] if has_parts else []), *(f"{axis} ({units})" for axis in "xyz")]
+    rows: Rows = [
+        [number, pose.name, pose.parent, *([pose.part] if has_parts else []), *pose.position]
+        for number, pose in enumerate(poses, start=1)
+    ]
+    return Table("Frames at nominal", headings, rows)
 
 
 def _separate_stacks(assembly: Assembly, poses: Sequence[FramePose]) -> list[list[FramePose]]:
@@ -95,53 +105,23 @@ def _arrows(assembly: Assembly, poses: Sequence[FramePose], places: dict[str, np
     return Chart(caption, draw, (7.5, 0.8 + 0.26 * len(arrows)))
 
 
-def _draw_in_space(
-    figure: "Figure",
-    poses: Sequence[FramePose],
-    places: dict[str, np.ndarray],
-    ends: Sequence[tuple[str, str]],
-    units: str,
-) -> None:
-    points = np.array(list(places.values()))
-    extent = np.ptp(points, axis=0)
-    shown = [axis for axis in range(3) if axis != np.argmin(extent) or extent[axis] > 1e-9 * extent.max()]
-    axes: Any = figure.add_subplot(projection="3d" if len(shown) == 3 else None)
-    for pose in poses:
-        axes.plot(*np.array([places[pose.parent], places[pose.name]])[:, shown].T, color=BLUE, marker="o", markersize=3)
-    for start, end in ends:
-        axes.plot(*np.array([places[start], places[end]])[:, shown].T, color=VERMILION, linestyle="--")
-    sides = np.maximum(extent, 0.35 * (extent.max() or 1.0))[shown] * 1.15
-    for name, axis, side in zip("xyz", shown, sides, strict=False):
-        middle = (points[:, axis].min() + points[:, axis].max()) / 2
-        axes.set(**{f"{name}label": f"{'xyz'[axis]} ({units})", f"{name}lim": (middle - side / 2, middle + side / 2)})
-    axes.locator_params(nbins=5)
-    if len(shown) == 3:
-        axes.set_box_aspect(sides, zoom=1.0)
-        axes.view_init(22, -32)
-        for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
-            axis.labelpad = 10
-    else:
-        axes.set_aspect("equal")
-    if len(points) <= _MOST_NUMBERED:
-        _number(figure, axes, points[:, shown])
-
-
-def _number(figure: "Figure", axes: Any, points: np.ndarray) -> None:
-    """Write each point's number in the nearest place that is free of other numbers and points."""
-    from mpl_toolkits.mplot3d.proj3d import proj_transform
-
-    figure.draw_without_rendering()
-    flat = np.column_stack(proj_transform(*points.T, axes.get_proj())[:2]) if points.shape[1] == 3 else points
-    on_page = axes.transData.transform(flat) * 72 / figure.dpi
-    turns = np.exp(2j * np.pi * (np.arange(12) + 1.5) / 12)
-    offsets = np.concatenate([turns * _LABEL_POINTS * ring for ring in (1, 1.8, 2.6, 3.4, 4.2)])
-    taken = list(on_page @ [1, 1j])
-    for number, (place, anchor) in enumerate(zip(flat, list(taken), strict=True)):
-        room = np.abs(anchor + offsets[:, None] - np.array(taken)).min(axis=1)
-        offset = offsets[np.argmax(np.minimum(room, 0.95 * _LABEL_POINTS))]
-        taken.append(anchor + offset)
-        leader = {"arrowstyle": "-", "color": GREY, "linewidth": 0.5, "shrinkA": 0, "shrinkB": 1}
-        axes.annotate(
-            str(number), place, (offset.real, offset.imag), textcoords="offset points", ha="center", va="center",
-            fontsize=8, color=INK, arrowprops=leader,
-        )  # fmt: skip
+def _loop_scene(model: Model, poses: Sequence[FramePose], places: Mapping[str, np.ndarray]) -> Scene:
+    """Each frame's offset as a line in its part's colour, in the parts' own features where the model has any."""
+    colours = part_colours(model)
+    shapes: list[Shape] = list(model_scene(model, opacity=0.3).shapes)
+    numbers = defaultdict[tuple[float, ...], list[str]](list, {(0.0, 0.0, 0.0): ["0"]})
+    for number, pose in enumerate(poses, start=1):
+        colour, ends = colours[pose.part].line, np.array([places[pose.parent], places[pose.name]])
+        shapes.append(Line(ends, 7, text=f"{number}. {pose.name}", part=pose.part, feature=pose.name, colour=colour))
+        shapes.append(Points(ends[1:], size=4, part=pose.part, feature=pose.name, colour=colour))
+        numbers[tuple(np.round(ends[1], 6))].append(str(number))
+    if len(numbers) <= _MOST_NUMBERED:
+        shapes += [Label(np.array([place]), ", ".join(texts)) for place, texts in numbers.items()]
+    legend = [(part, colours[part].line) for part in colours if part]
+    if requirements := [row for row in model.assembly.requirements if row.formula is None]:
+        legend.append(("Requirement", VERMILION))
+    for row in requirements:
+        ends = np.array([places[row.from_], places[row.to]])
+        shapes.append(Line(ends, is_dashed=True, text=row.name, colour=VERMILION))
+        shapes.append(Points(ends, size=7, feature=row.name, colour=VERMILION))
+    return Scene(shapes, model.units, legend=legend if len(legend) <= _MOST_IN_LEGEND else [])

@@ -1,5 +1,6 @@
 """The tables of a stack-up."""
 
+import math
 from collections.abc import Sequence
 
 from stackup import Analysis, RequirementResult
@@ -7,11 +8,14 @@ from stackup.model.terms import Acceptance
 from stackup.results.records import Contributor, Interval, MonteCarlo, Share
 from studies.analysis.measured import Match, Matching
 from studies.model import Model
-from studies.views.document import Entry, Heading, Headings, Rows, Table, figures
+from studies.views.document import Entry, Heading, Headings, Rounded, Rows, Table, figures, fixed
 
 _ALL = 10**6
+_STEPS = 30  # at least so many steps of the last decimal lie within a ± tolerance
+_PERCENTILES = (0.135, 2.5, 50, 97.5, 99.865)
 _SHARE = ".1%"
 _WHOLE_ZONE = Heading("Whole zone", significant=3)
+_PPM = Heading("ppm", significant=2)
 RSS_HEADING = Heading("RSS ±3σ", significant=3)
 
 
@@ -34,6 +38,34 @@ def between(lower: float | None, upper: float | None) -> str:
 
 def span(interval: Interval) -> str:
     return between(interval.min, interval.max)
+
+
+def decimals_for(result: RequirementResult) -> int:
+    """As many as the tighter of the limits and the scatter warrants, and as show on which side the worst case is."""
+    lower, upper, worst = result.lower, result.upper, result.worst_case
+    widths = [3 * result.rss.sigma, 3 * (result.monte_carlo.sigma or 0.0)]
+    widths.append((upper - lower) / 2 if lower is not None and upper is not None else 0.0)
+    tightest = min((width for width in widths if 1e-9 < width < math.inf), default=0.1)
+    decimals = max(-math.floor(math.log10(tightest / _STEPS) + 1e-9), 0)
+    beyond = [lower - worst.min if lower is not None else 0.0, worst.max - upper if upper is not None else 0.0]
+    hidden = [-math.floor(math.log10(excess)) for excess in beyond if 1e-9 < excess < 10.0**-decimals]
+    return min(max([decimals, *hidden]), 9)
+
+
+def range_text(interval: Interval, decimals: int) -> str:
+    return f"{fixed(interval.min, decimals)} to {fixed(interval.max, decimals)}"
+
+
+def limits_text(result: RequirementResult) -> str:
+    """The limits as they were given. Only a nominal that was worked out is rounded."""
+    given = result.requirement.tolerance
+    if isinstance(given, int | float) and result.lower is not None and result.upper is not None:
+        return f"{_rounded(result.nominal, decimals_for(result))} ±{figures(given, 9)}"
+    decimals = 9 if given is None else decimals_for(result)
+    lower, upper = (None if limit is None else _rounded(limit, decimals) for limit in (result.lower, result.upper))
+    if lower is None:
+        return "none" if upper is None else f"≤ {upper}"
+    return f"≥ {lower}" if upper is None else f"{lower} to {upper}"
 
 
 def ppm_text(sampled: MonteCarlo) -> Entry:
@@ -61,23 +93,17 @@ def acceptance_settings(model: Model, analysis: Analysis) -> dict[str, str]:
 
 
 def overview(analysis: Analysis, units: str) -> Table:
-    headings: Headings = [
-        "Requirement",
-        "Unit",
-        "Limits",
-        "Nominal",
-        "Mean",
-        "Worst case",
-        RSS_HEADING,
-        Heading("Monte Carlo ±3σ", significant=3),
-    ]
+    headings: Headings = ["Requirement", "Unit", "Limits", "Nominal", "Mean", "Worst case", "RSS ±3σ"]
+    headings += ["Monte Carlo ±3σ", Heading("Cpk", "z.2f"), _PPM, "Verdict"]
     rows: Rows = []
     for result in analysis.requirements:
-        sampled = result.monte_carlo
-        stated = result.name, unit_of(result, units), between(result.lower, result.upper), result.nominal
-        linear = result.mean, span(result.worst_case), 3 * result.rss.sigma
-        rows.append([*stated, *linear, _three_sigma(sampled.sigma), sampled.cpk, ppm_text(sampled), result.verdict])
-    return Table("Requirements", [*headings, Heading("Cpk", ".2f"), "ppm", "Verdict"], rows)
+        sampled, decimals = result.monte_carlo, decimals_for(result)
+        values = result.nominal, result.mean, 3 * result.rss.sigma, _three_sigma(sampled.sigma)
+        nominal, mean, *spreads = (None if value is None else Rounded(value, decimals) for value in values)
+        stated = result.name, unit_of(result, units), limits_text(result), nominal
+        outcome = result.cpk, ppm_text(sampled), result.verdict
+        rows.append([*stated, mean, range_text(result.worst_case, decimals), *spreads, *outcome])
+    return Table("Requirements", headings, rows)
 
 
 def yield_text(analysis: Analysis) -> str:
@@ -100,17 +126,17 @@ def methods(result: RequirementResult, units: str, drawing: RequirementResult | 
         for measured, drawn in zip(measured_rows, _method_rows(drawing), strict=True):
             rows.append([f"{measured[0]}, measured", *measured[1:]])
             rows.append([f"{drawn[0]}, drawing", *drawn[1:]])
-    limits = between(result.lower, result.upper)
+    limits = limits_text(result)
     unit = "degrees" if result.is_angle else unit_of(result, units)
     subject = f"{result.name}, in {unit}" if unit else result.name
-    decimals = _decimals(result.worst_case.half_width)
-    title = f"{subject}: nominal {figures(round(result.nominal, decimals), 12)}, limits {limits}"
-    fine = f".{decimals}f"
+    decimals = decimals_for(result)
+    title = f"{subject}: nominal {_rounded(result.nominal, decimals)}, limits {limits}"
+    fine = f"z.{decimals}f"
     headings: Headings = [
         "Method",
         *(Heading(title, fine) for title in ("Mean", "±", "Min", "Max")),
-        Heading("Cpk", ".2f"),
-        "ppm",
+        Heading("Cpk", "z.2f"),
+        _PPM,
     ]
     return Table(title, headings, rows, brief=_ALL)
 
@@ -144,13 +170,13 @@ def _method_rows(result: RequirementResult) -> Rows:
 
 def monte_carlo(result: RequirementResult) -> Table:
     sampled = result.monte_carlo
-    figures_by_name: dict[str, Entry] = {f"{percent:g}%": value for percent, value in sampled.percentiles.items()}
+    figures_by_name: dict[str, Entry] = {f"{percent:g}%": sampled.percentiles.get(percent) for percent in _PERCENTILES}
     figures_by_name |= {"Cp": sampled.cp and round(sampled.cp, 2)}
     if sampled.ppm_interval:
         figures_by_name["ppm, 95 % interval"] = (
             f"{figures(sampled.ppm_interval.min, 3)} to {figures(sampled.ppm_interval.max, 3)}"
         )
-    fine = f".{_decimals(result.worst_case.half_width)}f"
+    fine = f"z.{decimals_for(result)}f"
     headings: Headings = [Heading(title, fine if title.endswith("%") else "") for title in figures_by_name]
     return Table(f"Percentiles of {sampled.samples:,} samples", headings, [list(figures_by_name.values())])
 
@@ -256,6 +282,10 @@ def _drivers(contributor: Contributor) -> str:
 
 def _range(interval: Interval) -> str:
     return f"{interval.min:.3f} to {interval.max:.3f}"
+
+
+def _rounded(value: float, decimals: int) -> str:
+    return figures(round(value, decimals), 12)
 
 
 def _three_sigma(sigma: float | None) -> float | None:

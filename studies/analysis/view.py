@@ -5,10 +5,13 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from stackup import RequirementResult
+from stackup.fits import FitResult
 from stackup.results.records import Rate
 from studies.analysis import charts, tables
 from studies.analysis.advice import advice
 from studies.analysis.fits_view import fit_blocks, fits_overview
+from studies.analysis.headlines import fit_line, requirement_line
+from studies.analysis.inputs import input_blocks
 from studies.analysis.loop_chart import loop_blocks
 from studies.analysis.slips import slips
 from studies.analysis.study import StackupStudy
@@ -35,8 +38,8 @@ def stackup_document(study: StackupStudy) -> Document:
 
 
 def stackup_findings(study: StackupStudy) -> Iterator[Finding]:
-    yield from (Finding(result.verdict, result.name, result.reason) for result in study.result.requirements)
-    yield from (Finding(fit.result.verdict, fit.result.name, fit.result.reason) for fit in study.fits)
+    yield from (_requirement_finding(result, study.model.units) for result in study.result.requirements)
+    yield from (_fit_finding(fit.result) for fit in study.fits)
     if study.result.failed and not study.result.requirements:
         yield Finding("fail" if study.result.failed.count else "pass", "Closures", _failures(study.result.failed))
 
@@ -53,16 +56,20 @@ def stackup_notes(study: StackupStudy) -> Iterator[str]:
 
 def stackup_sections(study: StackupStudy) -> Iterator[Section]:
     model, result = study.model, study.result
-    picture = loop_blocks(model.assembly, result, model.units)
+    picture = loop_blocks(model, result)
     overview: list[Block] = [tables.overview(result, model.units)]
     if result.conforming:
         overview.append(Text(tables.yield_text(result), brief=len(result.requirements) > 1))
     yield Section("Overview", [*overview, fits_overview(study.fits, model.units), *picture])
     for number, requirement in enumerate(result.requirements, start=1):
         drawing = study.drawing[requirement.name] if study.drawing else None
-        yield Section(f"{number}. {requirement.name}", list(_requirement_blocks(requirement, drawing, model.units)))
+        detail = list(_requirement_blocks(requirement, drawing, model.units))
+        yield Section(f"{number}. {requirement.name}", detail, is_one_page=True)
     for fit in study.fits:
-        yield Section(f"Fit: {fit.result.name}", list(fit_blocks(fit, model.units)))
+        detail = [*_verdict_blocks(_fit_finding(fit.result)), *fit_blocks(fit, model.units)]
+        yield Section(f"Fit: {fit.result.name}", detail, is_one_page=True)
+    if inputs := list(input_blocks(study)):
+        yield Section("Inputs", inputs)
     if result.failed:
         blocks: list[Block] = [tables.adjustments(result, model.units), Text(_failures(result.failed), brief=True)]
         yield Section("Jigs and closed loops", blocks)
@@ -78,7 +85,23 @@ def stackup_sections(study: StackupStudy) -> Iterator[Section]:
         yield Section("What if", [what_if(result, model.assembly, model.units)])
 
 
+def _requirement_finding(result: RequirementResult, units: str) -> Finding:
+    return Finding(result.verdict, result.name, result.reason, requirement_line(result, units))
+
+
+def _fit_finding(result: FitResult) -> Finding:
+    return Finding(result.verdict, result.name, result.reason, fit_line(result))
+
+
+def _verdict_blocks(finding: Finding) -> Iterator[Block]:
+    """The headline, and the full reason where that says more."""
+    yield finding
+    if finding.reason != finding.line:
+        yield Text(f"{finding.subject}: {finding.reason}", brief=finding.verdict == "undecided")
+
+
 def _requirement_blocks(result: RequirementResult, drawing: RequirementResult | None, units: str) -> Iterator[Block]:
+    yield from _verdict_blocks(_requirement_finding(result, units))
     if result.requirement.formula is not None:
         yield Text(f"Formula: {result.requirement.formula}")
     yield from charts.distribution(result, units, drawing)
@@ -86,14 +109,14 @@ def _requirement_blocks(result: RequirementResult, drawing: RequirementResult | 
     yield tables.monte_carlo(result)
     yield Text(tables.leaders(result), brief=True)
     yield from charts.ranking(result)
+    if len(result.by_part) > 1:
+        yield tables.summed("part", result.by_part)
     yield tables.contributors(result)
     yield tables.sobol(result)
     if any(contributor.drivers for contributor in result.contributors):
         yield tables.summed("drawing tolerance", result.by_tolerance)
     if 1 < len(result.by_frame) < len(result.contributors):
         yield tables.summed("frame", result.by_frame)
-    if len(result.by_part) > 1:
-        yield tables.summed("part", result.by_part)
 
 
 def _how_measured(study: StackupStudy) -> dict[str, str]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import cycle
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,29 @@ from studies.scenes.features import feature_meshes
 from studies.views.scene import NEUTRAL, Mesh, Scene, Shape, transformed
 from virtualgauge.common.units import LENGTHS
 
-PART_COLOURS = ("#7FB2D9", "#8FCBB0", "#D9A9C6", "#C9BE8B", "#A9A4DB", "#86C9D1", "#C7A48F", "#A8B89A")
+
+class PartColour(NamedTuple):
+    surface: str
+    line: str
+
+
+_NO_PART = PartColour(NEUTRAL, "#3D5A80")
+_PALETTE = (
+    PartColour("#7FB2D9", "#0072B2"),
+    PartColour("#8FCBB0", "#009E73"),
+    PartColour("#D9A9C6", "#B0508A"),
+    PartColour("#C9BE8B", "#8F7A14"),
+    PartColour("#A9A4DB", "#5B4FC4"),
+    PartColour("#86C9D1", "#1AA3B8"),
+    PartColour("#C7A48F", "#7D4E32"),
+    PartColour("#B5C98A", "#6B9E1F"),
+)
+
+
+def part_colours(model: Model) -> dict[str | None, PartColour]:
+    """For each part that has features or frames. None of them is the colour of what is lit up, or of a failure."""
+    parts = dict.fromkeys([*model.parts, *(frame.part for frame in model.assembly.frames)])
+    return {None: _NO_PART, **dict(zip(filter(None, parts), cycle(_PALETTE)))}
 
 
 def model_scene(model: Model, poses: Mapping[str | None, np.ndarray] | None = None, opacity: float = 1.0) -> Scene:
@@ -22,14 +45,14 @@ def model_scene(model: Model, poses: Mapping[str | None, np.ndarray] | None = No
     A part that it does not name is where the nominal assembly puts it.
     """
     poses = {**nominal_part_poses(model), **(poses or {})}
-    colours = dict(zip(model.parts, cycle(PART_COLOURS if len(model.parts) > 1 else [NEUTRAL])))
+    colours = {part: colour.surface for part, colour in part_colours(model).items() if part in model.parts}
     from_millimetres = np.diag([*[1 / LENGTHS[model.units]] * 3, 1.0])
     shapes: list[Shape] = []
     for part, colour in colours.items():
         for mesh in part_meshes(model, part):
             painted = replace(mesh, part=part, colour=colour, opacity=opacity)
             shapes.append(transformed(painted, poses[part] @ from_millimetres))
-    legend = [(part, colour) for part, colour in colours.items() if part and 1 < len(colours) <= len(PART_COLOURS)]
+    legend = [(part, colour) for part, colour in colours.items() if part and 1 < len(colours) <= len(_PALETTE)]
     return Scene(shapes, model.units, legend=legend)
 
 

@@ -19,11 +19,31 @@ Entry = str | float | None
 
 @dataclass(frozen=True)
 class Finding:
-    """A verdict on one requirement, part or lot, with its reason in plain words."""
+    """A verdict on one requirement, part or lot, with its reason in plain words.
+
+    A `headline` says it in one line and without intervals. The reason then belongs in the detail.
+    """
 
     verdict: str
     subject: str
     reason: str
+    headline: str = ""
+
+    @property
+    def line(self) -> str:
+        """What a report leads with."""
+        return self.headline or self.reason
+
+
+class Rounded(float):
+    """A number that is shown with its own `decimals`, where the rows of a table differ in what they warrant."""
+
+    decimals: int
+
+    def __new__(cls, value: float, decimals: int = 0) -> "Rounded":
+        number = super().__new__(cls, value)
+        number.decimals = decimals
+        return number
 
 
 @dataclass(frozen=True)
@@ -39,6 +59,8 @@ class Heading:
             return "–"
         if isinstance(entry, str):
             return entry
+        if isinstance(entry, Rounded):
+            return fixed(entry, entry.decimals)
         return format(entry, self.format) if self.format else figures(entry, self.significant)
 
 
@@ -59,6 +81,12 @@ class Table:
     @property
     def columns(self) -> list[Heading]:
         return [Heading(heading) if isinstance(heading, str) else heading for heading in self.headings]
+
+    @property
+    def verdicts(self) -> list[Entry]:
+        """Of each row; None if the table has no column `Verdict`."""
+        titles = [column.title for column in self.columns]
+        return [row[titles.index("Verdict")] if "Verdict" in titles else None for row in self.rows]
 
     def is_numeric(self, column: int) -> bool:
         return any(isinstance(row[column], int | float) for row in self.rows)
@@ -101,7 +129,7 @@ class Widget:
     data: Mapping[str, Any]
 
 
-Block = Table | Text | Chart | Picture3D | Widget
+Block = Finding | Table | Text | Chart | Picture3D | Widget
 
 
 @dataclass(frozen=True)
@@ -110,6 +138,8 @@ class Section:
 
     title: str
     blocks: Sequence[Block]
+    is_one_page: bool = False
+    """Whether it starts a page. A workbook prints only that page, so the long tables come last."""
 
 
 @dataclass(frozen=True)
@@ -151,6 +181,11 @@ def figures(value: float, significant: int = 5) -> str:
     decimals = max(significant - 1 - math.floor(math.log10(abs(value))), 0)
     text = f"{value:.{decimals}f}"
     return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def fixed(value: float, decimals: int) -> str:
+    """`value` with so many decimals, and never as `-0.0`."""
+    return f"{value:z.{decimals}f}" if math.isfinite(value) else figures(value)
 
 
 def signed(value: float, significant: int = 3) -> str:
