@@ -37,7 +37,7 @@ def distribution(
             axes.stairs(density(drawn), drawn.edges, color=INK, linewidth=1.2, label=labels[1])
         _mark_limits(axes, result)
         name = shortened(result.name, 60)
-        axes.set(xlabel=f"{name} ({unit})" if unit else name, ylabel=f"Share of assemblies per {unit or 'unit'}")
+        axes.set(xlabel=f"{name} ({unit})" if unit else name, ylabel=f"Share per {unit or 'unit'}")
         figure.legend(loc="outside upper center", ncols=5)
 
     return [Chart(f"Distribution of {result.name} against its limits.", draw, (7.5, 2.5))]
@@ -67,7 +67,9 @@ def ranking(result: RequirementResult) -> list[Chart]:
         figure.legend(loc="outside upper center", ncols=2)
 
     return (
-        [Chart(f"Pareto chart of the contributors to {result.name}.", draw, (7.5, 0.8 + 0.23 * len(top)))] if top else []
+        [Chart(f"Pareto chart of the contributors to {result.name}.", draw, (7.5, 0.8 + 0.23 * len(top)))]
+        if top
+        else []
     )
 
 

@@ -65,13 +65,13 @@ def _by_statistics(result: RequirementResult, limits: str) -> str | None:
     sampled, target = result.monte_carlo, result.requirement.cpk
     if sampled.ppm is None or sampled.sigma == 0:
         return None
+    beyond = f"outside {limits}".replace("outside ≤", "above").replace("outside ≥", "below")
     if sampled.ppm:
-        line = f"{share_text(sampled.ppm / 1e6)} of assemblies miss the required {limits}"
+        line = f"{share_text(sampled.ppm / 1e6)} of assemblies are {beyond}"
     else:
-        line = f"All {sampled.samples:,} simulated assemblies meet the required {limits}"
+        line = f"None of {sampled.samples:,} simulated assemblies is {beyond}"
     if sampled.failed:
-        lacks = "do not go together" if result.requirement.formula is None else "do not go together or have no value"
-        line += f" ({share_text(sampled.failed / sampled.samples)} {lacks})"
+        line += " or do not go together" if result.requirement.formula is None else " or have no value"
     is_met = result.verdict is Verdict.PASS
     for decimals in (2, 3, 4) if result.cpk is not None else ():
         cpk = round(result.cpk or 0.0, decimals)

@@ -97,7 +97,7 @@ def _verdict_blocks(finding: Finding) -> Iterator[Block]:
     """The headline, and the full reason where that says more."""
     yield finding
     if finding.reason != finding.line:
-        yield Text(f"{finding.subject}: {finding.reason}", brief=finding.verdict == "undecided")
+        yield Text(f"Basis of the verdict on {finding.subject}: {finding.reason}", brief=finding.verdict == "undecided")
 
 
 def _requirement_blocks(result: RequirementResult, drawing: RequirementResult | None, units: str) -> Iterator[Block]:

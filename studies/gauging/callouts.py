@@ -21,11 +21,11 @@ _FIGURES = 7
 def callout_of(measurement: Measurement, drawing: Drawing, lengths: Lengths) -> str:
     """The requirement as the drawing states it, in the model's unit."""
     if measurement.check:
-        return _check(measurement.check, measurement.features[0], drawing, lengths)
-    return _size(measurement.features[0], drawing, lengths)
+        return check_text(measurement.check, measurement.features[0], drawing, lengths)
+    return size_text(measurement.features[0], drawing, lengths)
 
 
-def _size(feature: Feature, drawing: Drawing, lengths: Lengths) -> str:
+def size_text(feature: Feature, drawing: Drawing, lengths: Lengths) -> str:
     """Such as `Ø10 +0.2/0 (E)`."""
     assert feature.size is not None
     modifiers = (feature.size.modifier or drawing.size_modifier).split("/")
@@ -33,7 +33,7 @@ def _size(feature: Feature, drawing: Drawing, lengths: Lengths) -> str:
     return f"{_DIAMETERS.get(feature.traits.shape, '')}{_limits(feature.size, lengths)} {marks}".rstrip()
 
 
-def _check(check: Check, feature: Feature, drawing: Drawing, lengths: Lengths) -> str:
+def check_text(check: Check, feature: Feature, drawing: Drawing, lengths: Lengths) -> str:
     """What a check asks of one of its features, such as `Position Ø0.2 (M)|A|B` or `90° ±0.5°`."""
     zone, tolerance = check.zone or Zone(), check.tolerance
     if isinstance(tolerance, Size):

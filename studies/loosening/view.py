@@ -58,7 +58,7 @@ def _sections(study: LooseningStudy) -> Iterator[Section]:
         else:
             blocks += stackup_charts.distribution(current, units)
     yield Section("Verification by Monte Carlo", blocks)
-    if picture := loop_blocks(study.model.assembly, study.current, units):
+    if picture := loop_blocks(study.model, study.current):
         yield Section("The loop", picture)
 
 

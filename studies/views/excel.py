@@ -71,6 +71,7 @@ class _SectionSheet:
         self.row = 3
         self.heads: list[range] = []
         """The rows at the start of each block that must be on one page."""
+        self.table_heads: list[int] = []
 
     def write(self) -> None:
         put(self.sheet, 1, 1, self.section.title).font = font(bold=True, size=14)
@@ -106,6 +107,7 @@ class _SectionSheet:
     def _write_table(self, table: Table) -> int:
         sheet, top = self.sheet, self.row
         put(sheet, top, 1, table.title).font = font(bold=True)
+        self.table_heads.append(top + 1)
         titles = [column.title for column in table.columns]
         put_header(sheet, top + 1, titles)
         sheet.row_dimensions[top + 1].height = max(map(wrapped_height, titles, self.widths))
@@ -144,8 +146,14 @@ class _SectionSheet:
                 sheet.oddFooter.left.text = f"The workbook has {last_row - end} more rows of this sheet."
             last_row = end
         else:
+            self._repeat_head()
             self._break_pages(sum(self.widths) * _LETTER_PIXELS * (_PORTRAIT if is_portrait else _LANDSCAPE))
         sheet.print_area = f"A1:{get_column_letter(len(self.widths))}{max(last_row, 1)}"
+
+    def _repeat_head(self) -> None:
+        """The headings of a sheet's only table stand on each of its pages."""
+        if len(self.table_heads) == 1:
+            self.sheet.print_title_rows = f"{self.table_heads[0]}:{self.table_heads[0]}"
 
     def _break_pages(self, page_pixels: float) -> None:
         head_ends = {head.start: head.stop for head in self.heads}
@@ -155,7 +163,7 @@ class _SectionSheet:
             needed = sum(points[row - 1 : head_ends.get(row, row + 1) - 1])
             if row > 3 and used + needed > page_points:
                 self.sheet.row_breaks.append(Break(row - 1))
-                used = 0.0
+                used = 2.0 * _LINE_POINTS  # for a repeated head
             used += height
 
 
