@@ -3,9 +3,9 @@
 import io
 import threading
 import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
-
-from studies.views.document import Chart
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -18,6 +18,16 @@ SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION)
 VERDICT_COLOURS = {"pass": BLUE, "fail": VERMILION, "undecided": GREY}
 
 _DRAWING = threading.Lock()  # matplotlib's settings are global
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A picture, drawn only when a report asks for it."""
+
+    caption: str
+    draw: Callable[["Figure"], object]
+    size: tuple[float, float] = (7.5, 3.2)
+    """Width and height in inches."""
 
 
 def shortened(label: str, most: int = 34) -> str:

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from studies.views.charts import Chart
+
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
     from openpyxl import Workbook
 
     from studies.views.scene import Scene
@@ -97,16 +98,6 @@ class Text:
     text: str
     brief: bool = False
     """Whether the terminal shows it too."""
-
-
-@dataclass(frozen=True)
-class Chart:
-    """A picture, drawn only when a report asks for it. Take its colours from `studies.views.charts`."""
-
-    caption: str
-    draw: Callable[["Figure"], object]
-    size: tuple[float, float] = (7.5, 3.2)
-    """Width and height in inches."""
 
 
 @dataclass(frozen=True)
