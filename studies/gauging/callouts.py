@@ -39,7 +39,13 @@ def check_text(check: Check, feature: Feature, drawing: Drawing, lengths: Length
     if isinstance(tolerance, Size):
         radius = "SR" if feature.traits.shape is Shape.SPHERE else "R"
         prefix = radius if check.kind is CheckKind.RADIUS else ""
-        words = [prefix + _limits(tolerance, lengths.for_kind(check.kind))]
+        is_maximum = check.kind is CheckKind.RADIUS and not tolerance.lower
+        limits = (
+            f"{_number(tolerance.upper, lengths)} MAX"
+            if is_maximum
+            else _limits(tolerance, lengths.for_kind(check.kind))
+        )
+        words = [prefix + limits]
     else:
         words = [check.kind.replace("-", " ").capitalize(), *_zone_words(check, feature, drawing, lengths)]
     if zone.normals:
@@ -60,6 +66,12 @@ def _zone_words(check: Check, feature: Feature, drawing: Drawing, lengths: Lengt
         words.append(f"UZ{signed(check.offset / lengths.millimetres, _FIGURES)}")
     if check.modifier:
         words.append("".join(f"({letter})" for letter in check.modifier))
+    if check.maximum is not None:
+        words.append(f"{_number(check.maximum, lengths)} MAX")
+    if check.free_state:
+        words.append("(F)")
+    if feature.traits.is_free_form and not feature.faces:
+        words.append("all over")
     if zone.projection:
         words.append(f"(P) {_number(abs(zone.projection), lengths)}")
     if zone.shape is ZoneShape.LINES:
@@ -71,7 +83,7 @@ def _zone_words(check: Check, feature: Feature, drawing: Drawing, lengths: Lengt
 
 def _zone_sign(check: Check, feature: Feature, drawing: Drawing) -> str:
     """`Ø` or `SØ` for a round zone that holds an axis or a centre."""
-    if check.family in (Family.LOCATION, Family.ORIENTATION):
+    if check.family in (Family.LOCATION, Family.ORIENTATION) and feature.traits.has_size:
         return _DIAMETERS.get(Callout(drawing, check, check.features).zones(feature.name)[0].shape, "")
     is_of_axis = feature.traits.has_axis and (check.zone or Zone()).shape is ZoneShape.ROUND
     return "Ø" if check.kind is CheckKind.STRAIGHTNESS and is_of_axis else ""

@@ -38,6 +38,8 @@ def gauge_data(study: GaugeStudy) -> dict[str, Any]:
         "standard": study.model.standard,
         "uncertainty": lengths(study.inspection.uncertainty),
         "parts": [_part(part, study.inspection.drawing, lengths) for part in study.parts],
+        "not_converted": [{"what": row.what, "reason": row.reason} for row in study.inspection.not_converted],
+        "cad": study.inspection.cad,
         "unusable": [{"scan": path, "error": str(error)} for path, error in study.unusable.items()],
     }
 

@@ -4,27 +4,30 @@ import math
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from functools import lru_cache
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
+from scans.cad.solid import Solid
 from scans.errors import InputError, suggestion
 from scans.filtering import FilteredScan, Filtering, filter_scan
 from scans.filtering.result import Filter, checked_filter
 from scans.partition import Partition, partition
 from scans.points import Scan, read_scan
 from scans.tabular.numbers import unit_named
+from studies.gauging.cad import cad_mesh, nominal_of
 from studies.gauging.characteristics import Measurement, measurements
 from studies.gauging.probe import compensated_points
 from studies.gauging.wording import named
 from studies.model import Model
+from studies.model.tables.parts import NotConverted
 from studies.options import ScanOptions
-from virtualgauge import Drawing, GaugeError, PartResult
+from virtualgauge import Drawing, GaugeError, PartResult, Verdict
 from virtualgauge.common.units import LENGTHS
 from virtualgauge.geometry.pose import Pose
 from virtualgauge.inspection.aligned_scan import unscanned
+from virtualgauge.inspection.portions import Portions, cut_portions
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +40,7 @@ class ScannedPart:
     notes: tuple[str, ...] = ()
     partition: Partition | None = field(default=None, repr=False)
     unscanned: Mapping[str, str] = field(default_factory=dict)
+    not_converted: tuple[NotConverted, ...] = ()
 
     @property
     def points(self) -> Mapping[str, np.ndarray]:
@@ -48,6 +52,15 @@ class ScannedPart:
         """Why a feature cannot be relied on, for a study that takes the scan in one pose only."""
         return {**self.partition.unsettled, **self.partition.doubts} if self.partition else self.unscanned
 
+    @property
+    def registration(self) -> Pose | None:
+        """The drawing's frame from the scan's, where a raw scan has been registered."""
+        return Pose.from_matrix(self.partition.drawing_from_scan) if self.partition else None
+
+    def portions(self, drawing: Drawing) -> Portions:
+        """The points, with datum targets and limited areas cut out of their faces."""
+        return cut_portions(drawing, self.points, self.filtered.plausible, self.doubts, self.registration)
+
     def gauged(self, drawing: Drawing, uncertainty: float = 0.0) -> "GaugedPart":
         raw, filtered = self.partition, self.filtered
         with errors_naming(self.path):
@@ -55,7 +68,10 @@ class ScannedPart:
                 result = raw.gauge(drawing, uncertainty=uncertainty, filter=filtered.filter)
             else:
                 result = filtered.gauge(drawing, uncertainty=uncertainty, doubts=self.unscanned)
-        pose = Pose.from_matrix(raw.drawing_from_scan) if raw else result.drawing_from_scan
+        if self.not_converted:
+            verdict = Verdict.worst([result.verdict, Verdict.UNDECIDED])
+            result = replace(result, verdict=verdict, notes=(_not_gauged(self.not_converted), *result.notes))
+        pose = self.registration or result.drawing_from_scan
         return GaugedPart(
             self.path,
             result,
@@ -105,7 +121,9 @@ class Inspection:
     """How the scans of one part are read and gauged. It can be sent to another process.
 
     `units` and `cad_units` are those of files that state none. With a `probe_radius`, points are the probe's centres.
-    Without a `filter`, a raw scan gets `auto` and labelled points `none`.
+    Without a `filter`, a raw scan gets `auto` and labelled points `none`. `cad` is the STEP file whose solid the
+    drawing has, or a mesh. `cad_fault` says why the model's own could not be read. No part passes while anything is
+    `not_converted`.
     """
 
     drawing: Drawing
@@ -116,6 +134,9 @@ class Inspection:
     probe_radius: float = 0.0
     min_coverage: float = 0.5
     filter: Filter | None = None
+    not_converted: tuple[NotConverted, ...] = ()
+    cad_fault: str | None = None
+    cad_notes: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, model: Model, drawing: Drawing, options: ScanOptions, cad: Path | None = None) -> "Inspection":
@@ -131,18 +152,26 @@ class Inspection:
             )
         model_units = None if model.units == "mm" else model.units
         millimetres = LENGTHS[model.units]
-        if cad:
-            _cad_mesh(cad, model_units)
+        nominal = nominal_of(model, drawing, cad, model_units)
+        parts = {None, *(part for part in model.parts if _shows(drawing, model, part))}
         return cls(
-            drawing,
+            replace(drawing, cad=nominal.solid) if nominal.solid else drawing,
             units=options.units or model_units,
             uncertainty=options.uncertainty * millimetres,
-            cad=cad,
+            cad=nominal.path,
             cad_units=model_units,
             probe_radius=options.probe_radius * millimetres,
             min_coverage=options.min_coverage,
             filter=None if options.filter is None else _filter(options.filter, millimetres),
+            not_converted=tuple(row for row in model.not_converted if row.part in parts or row.part not in model.parts),
+            cad_fault=nominal.fault,
+            cad_notes=nominal.notes,
         )
+
+    @property
+    def solid(self) -> Solid | None:
+        """The part as its STEP file has it."""
+        return self.drawing.cad if isinstance(self.drawing.cad, Solid) else None
 
     @property
     def has_checks(self) -> bool:
@@ -156,9 +185,16 @@ class Inspection:
     def read(self, path: Path) -> ScannedPart:
         """The surface points of each feature."""
         scan = read_scan(path, units=self.units)
-        cad = _cad_mesh(self.cad, self.cad_units) if self.cad and not scan.is_labelled else None
+        cad = None if scan.is_labelled else self._nominal_part()
         with errors_naming(path):
-            return self._labelled(path, scan) if scan.is_labelled else self._raw(path, scan, cad)
+            scanned = self._labelled(path, scan) if scan.is_labelled else self._raw(path, scan, cad)
+        return replace(scanned, notes=(*scanned.notes, *self.cad_notes), not_converted=self.not_converted)
+
+    def _nominal_part(self) -> Solid | tuple[np.ndarray, np.ndarray] | None:
+        """What a raw scan is aligned to and labelled by."""
+        if self.cad_fault and not self.cad:
+            raise InputError(self.cad_fault)
+        return self.solid or (cad_mesh(self.cad, self.cad_units) if self.cad else None)
 
     def _labelled(self, path: Path, scan: Scan) -> ScannedPart:
         names = _labels_by_feature(scan, self.drawing)
@@ -171,7 +207,7 @@ class Inspection:
             points = compensated_points(points, radii, self.drawing)
             amounts = " and ".join(f"{radius:.6g}" for radius in used)
             notes.append(f"The points are probe centres, compensated for a radius of {amounts} mm.")
-        if self.cad:
+        if self.cad and not self.solid:
             notes.append("The points are labelled by feature, so the CAD mesh is not used.")
         counts = {name: len(cloud) for name, cloud in points.items()}
         filtered, missing = (
@@ -180,7 +216,7 @@ class Inspection:
         )
         return ScannedPart(path, filtered, counts, tuple(notes), unscanned=missing)
 
-    def _raw(self, path: Path, scan: Scan, cad: tuple[np.ndarray, np.ndarray] | None) -> ScannedPart:
+    def _raw(self, path: Path, scan: Scan, cad: Solid | tuple[np.ndarray, np.ndarray] | None) -> ScannedPart:
         if self.probe_radius:
             raise InputError("Probe radius compensation needs labelled points, in a table: feature, x, y, z.")
         segmented = partition(
@@ -190,6 +226,19 @@ class Inspection:
         return ScannedPart(
             path, segmented.filtered(self.filter or "auto"), counts, scan.notes + segmented.notes, segmented
         )
+
+
+def _shows(drawing: Drawing, model: Model, part: str | None) -> bool:
+    """Whether a drawing has features of this part of the model."""
+    return any(feature in drawing.features for feature in model.drawing_of(part).features)
+
+
+def _not_gauged(rows: tuple[NotConverted, ...]) -> str:
+    listing = " ".join(f"{row.what}: {row.reason.rstrip('.')}." if row.reason else f"{row.what}." for row in rows)
+    return (
+        "The part cannot pass, as not every tolerance of its CAD file became a check. Inspect these by other means, "
+        f"and then delete their rows from the model's table not_converted. {listing}"
+    )
 
 
 def _filter(setting: str | float, millimetres_per_unit: float) -> Filter:
@@ -236,18 +285,3 @@ def _labels_by_feature(scan: Scan, drawing: Drawing) -> dict[str, str]:
 
 def _quoted(names: list[str], last: str = "or") -> str:
     return named([f'"{name}"' for name in names], last)
-
-
-def _cad_mesh(path: Path, units: str | None) -> tuple[np.ndarray, np.ndarray]:
-    if not path.is_file():
-        raise InputError(f"{path}: there is no such file. --cad takes a mesh of the nominal part: STL, PLY or OBJ.")
-    return _read_mesh(path, units, path.stat().st_mtime_ns)
-
-
-@lru_cache(maxsize=2)
-def _read_mesh(path: Path, units: str | None, _modified: int) -> tuple[np.ndarray, np.ndarray]:
-    is_solid_model = path.suffix.lower() in (".step", ".stp", ".iges", ".igs")
-    mesh = None if is_solid_model else read_scan(path, units=units)
-    if mesh is None or mesh.faces is None:
-        raise InputError(f"{path}: this is not a mesh of triangles. Export the nominal part as STL, PLY or OBJ.")
-    return mesh.points, mesh.faces

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from virtualgauge import Drawing, Feature, GaugeError, Size
-from virtualgauge.features.nominal import nominal_surface
+from virtualgauge.features.nominal import cad_surface, nominal_surface
 from virtualgauge.inspection.aligned_scan import AlignedScan
 
 
@@ -25,12 +25,19 @@ def compensated_points(
     aligned, points = AlignedScan(Drawing(tuple(offset)), centres, probed), dict(centres)
     for name in probed:
         feature = aligned[name]
-        points[name] = centres[name] - feature.outside * radii[name] * feature.gaussian.normals(centres[name])
+        faces = cad_surface(drawing.by_name[name]) if feature.feature.faces else None
+        if faces and (feature.feature.is_width or feature.feature.traits.is_target):  # its faces may be curved
+            outward = faces.moved(aligned.drawing_from_scan.inverse).normals(centres[name])
+        else:
+            outward = feature.outside * feature.gaussian.normals(centres[name])
+        points[name] = centres[name] - radii[name] * outward
     return points
 
 
 def _offset(feature: Feature, radius: float) -> Feature:
-    """The feature on which the probe's centre runs."""
+    """The feature on which the probe's centre runs. The faces of a surface stay, as their normals are the same."""
+    if feature.traits.is_free_form:
+        return feature
     if not feature.size:
         return replace(feature, centre=tuple(feature.centre + radius * feature.axis))
     standoff = (radius if feature.is_external else -radius) / math.cos(nominal_surface(feature).half_angle)

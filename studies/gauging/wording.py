@@ -62,7 +62,7 @@ def part_outcome(part: PartResult, lengths: Lengths) -> str:
     failed = [check for check in part.checks if check.verdict is Verdict.FAIL]
     undecided = [check for check in part.checks if check.verdict is Verdict.UNDECIDED]
     if not (failed or undecided):
-        return " ".join(["No check fails, but the scan is in doubt.", *part.notes])
+        return " ".join(["No check fails.", *part.notes])
     counts = [f"{len(checks)} {word}" for word, checks in (("failed", failed), ("undecided", undecided)) if checks]
     worst = (worst_first(failed) or undecided)[:_CHECKS_NAMED]
     details = " ".join(f"{check.name}: {outcome(check, lengths)}" for check in worst)

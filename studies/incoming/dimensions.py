@@ -65,7 +65,7 @@ def dimensions_of(model: Model, part: str | None) -> tuple[LoopDimension, ...]:
         return ()
     drawing = model.drawing_of(part)
     carried: dict[str, list[Feature]] = defaultdict(list)
-    for feature in placed:
+    for feature in (feature for feature in placed if not feature.feature.traits.is_free_form):
         carried[feature.frame or ORIGIN].append(drawing.by_name[feature.feature.name])
     poses = nominal_poses(model.assembly)
     origin_from_drawing = poses[placed[0].frame or ORIGIN]

@@ -141,11 +141,12 @@ class PartJob:
         plausible = scan.filtered.plausible
         if not plausible.surfaces:
             return {}
+        pose = scan.registration if self.inspection.solid else None
         values = defaultdict[str, list[float]](list)
         for number in range(_TRIALS):
             points = {**scan.points, **plausible.trial(number)}
             with suppress(GaugeError):
-                result = gauge_part(self.inspection.drawing, points, doubts=scan.doubts)
+                result = gauge_part(self.inspection.drawing, points, doubts=scan.doubts, drawing_from_scan=pose)
                 for name, reading in self._readings(result, points, scan.doubts).items():
                     values[name] += reading.values
         return {name: statistics.stdev(trials) for name, trials in values.items() if len(trials) > 1}

@@ -126,7 +126,8 @@ def _locating(drawing: Drawing, name: str) -> Check | None:
 def _unlocated(drawing: Drawing) -> set[str]:
     """The features that no check locates. A datum is left out, as it deviates from nothing."""
     datums = {name for check in drawing.checks for name in check.datum_features}
-    return {name for name in drawing.by_name if name not in datums and not _locating(drawing, name)}
+    ideal = (feature.name for feature in drawing.features if not feature.traits.is_free_form)
+    return {name for name in ideal if name not in datums and not _locating(drawing, name)}
 
 
 def _scanned(drawing: Drawing, points: Mapping[str, np.ndarray], names: set[str]) -> dict[str, ScannedFeature]:

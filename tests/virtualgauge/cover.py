@@ -7,6 +7,7 @@ import numpy as np
 from tests.virtualgauge.block import frame
 from tests.virtualgauge.synthetic import face, posed, rings
 from virtualgauge import Drawing, Feature, Size, gauge_part
+from virtualgauge.geometry.freeform import Foot
 
 X, Y, Z = np.eye(3)
 DOME, RIM, POCKET, FILLET, ENDS = 1, 2, 3, 4, 5
@@ -23,7 +24,7 @@ class Face:
     def nearest(self, points):
         slopes = [self.distance(points + step) - self.distance(points - step) for step in 1e-4 * np.eye(3)]
         normals = np.transpose(slopes) / np.linalg.norm(slopes, axis=0)[:, None]
-        return points - self.distance(points)[:, None] * normals, normals
+        return Foot(points - self.distance(points)[:, None] * normals, normals)
 
     def samples(self, count, seed=0):
         return self.nearest(self.places(*np.random.default_rng(seed).random((2, count))))

@@ -7,8 +7,8 @@ from pytest import approx
 from tests.virtualgauge import block
 from tests.virtualgauge.block import frame
 from tests.virtualgauge.cover import DOME, FACES, X, Y, Z, gauged, made, round_ends
-from tests.virtualgauge.synthetic import posed
-from virtualgauge import Area, Drawing, Feature, Size, Zone, gauge_part
+from tests.virtualgauge.synthetic import posed, rings
+from virtualgauge import Area, Check, Drawing, Feature, Size, Zone, gauge_part
 
 SIDES = {name: made(name) for name in ("base", "front", "left")}
 
@@ -101,3 +101,20 @@ def test_free_state_is_said_with_the_result():
 )
 def test_a_faulty_area_is_refused(feature, fault):
     assert fault in Drawing([feature]).problems()[0].message
+
+
+@pytest.mark.parametrize(("scanned", "depth"), [(["point", "H1"], 20.1), (["point"], 20.1 + 0.04 / 1.5)])
+def test_a_drilled_depth_ends_where_the_drill_point_meets_its_hole(scanned, depth):
+    point = Feature("point", "cone", (20, 20, -20), -Z, Size(10, 10, 10), angle=118, internal=True)
+    check = Check("depth", "distance", ["top", "point"], Size(20, 19.8, 20.2))
+    features = [
+        f for f in (point, *map(block.FEATURES.get, ["top", "front", "H1"])) if f.name in ["top", "front", *scanned]
+    ]
+    made_point = rings(lambda turn, height: 5.04 - 1.5 * (height + 1.5), 2, (20, 20, -21.6), -Z)
+    scan = {
+        "top": block.made("top"),
+        "front": block.made("front"),
+        "H1": block.made("H1", size=10.08),
+        "point": made_point,
+    }
+    assert gauge_part(Drawing(features, [check]), posed(scan))["depth"].value == approx(depth, abs=1e-5)

@@ -23,6 +23,7 @@ from virtualgauge.inspection.datums import DatumSystems
 from virtualgauge.inspection.results import CheckResult, FeatureResult, MeasuredDimension
 from virtualgauge.inspection.uncertainty import NEGLIGIBLE, with_arc_uncertainty
 
+_SAME_PLACE = 0.05  # mm by which a cone's drawn circle may miss the cylinder that it ends
 _SAME_ANGLE = 1.0  # degrees by which a drawn angle may differ from the dimension's nominal
 
 
@@ -30,6 +31,8 @@ def distance(callout: Callout, systems: DatumSystems, brief: bool) -> CheckResul
     """From the middle of one feature to the plane, axis or centre of the other, or along a stated direction."""
     first, second = sorted((systems.scan[name] for name in callout.features), key=_rank, reverse=True)
     reference, places = first.gaussian, np.vstack([second.gaussian.centre, second.extent_on(second.gaussian)])
+    if _is_depth(first.feature, second.feature):
+        places = _shoulder(second, systems.scan)[None]
     if callout.zone.normals or callout.check.datums:
         direction = _direction(callout, first, second, systems)
         distances = np.abs((places - reference.centre) @ direction)
@@ -51,6 +54,23 @@ def distance(callout: Callout, systems: DatumSystems, brief: bool) -> CheckResul
         note = f'The distance is taken at the middle of "{second.name}". It is tilted, and one end is out of limits.'
         return result.with_note(note)
     return result
+
+
+def _is_depth(face: Feature, cone: Feature) -> bool:
+    return face.traits.is_flat and cone.traits.shape is Shape.CONE and are_parallel(face.axis, cone.axis)
+
+
+def _shoulder(cone: ScannedFeature, scan: AlignedScan) -> np.ndarray:
+    """The middle of the section where a cone meets its scanned hole or shaft, or else where it has its own size."""
+    drawn, fitted = cone.nominal, exact_fit(cone.gaussian, cone.points, Held())
+    radius = drawn.radius
+    for other in scan.features.values():
+        size, is_alike = other.feature.size, other.feature.is_external == cone.feature.is_external
+        if size and is_alike and other.feature.is_cylinder and are_parallel(other.nominal.axis, drawn.axis):
+            off_axis = np.linalg.norm(other.nominal.feet(drawn.centre) - drawn.centre)
+            if off_axis < _SAME_PLACE and size.lower - _SAME_PLACE < 2 * drawn.radius < size.upper + _SAME_PLACE:
+                radius = other.gaussian.radius
+    return fitted.centre + (fitted.radius - radius) / math.tan(fitted.half_angle) * fitted.axis
 
 
 def _with_inferred_direction(
@@ -169,7 +189,7 @@ def _distance_faults(check: Check, features: Mapping[str, Feature]) -> Faults:
     first, second = sorted((features[name] for name in check.features), key=lambda f: not f.traits.is_flat)
     if len(check.zone.normals if check.zone else ()) > 1:
         yield "zone", "A distance has one direction. Give each direction its own check."
-    elif first.traits.is_flat and second.traits.has_direction:
+    elif first.traits.is_flat and second.traits.has_direction and not _is_depth(first, second):
         is_flat = second.traits.is_flat
         if not (are_parallel(first.axis, second.axis) if is_flat else abs(first.axis @ second.axis) < PARALLEL):
             yield (

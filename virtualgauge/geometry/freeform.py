@@ -13,6 +13,18 @@ from virtualgauge.geometry.surfaces import Shape, Surface
 _SAMPLES = 1000
 
 
+class Feet(Protocol):
+    """What is nearest on some faces to each of n points."""
+
+    @property
+    def foot(self) -> np.ndarray:
+        """The nearest points, (n, 3)."""
+
+    @property
+    def normal(self) -> np.ndarray:
+        """The face's own normal at each, (n, 3)."""
+
+
 class NominalSurface(Protocol):
     """Some faces of a CAD model, in the drawing's frame. Normals are unit vectors that point out of the material."""
 
@@ -23,10 +35,10 @@ class NominalSurface(Protocol):
     def error(self) -> float:
         """A bound on how far the feet lie from the true surface: that of a mesh, or zero."""
 
-    def nearest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For points (n, 3), the nearest points on these faces (n, 3), and the face's own normal at each (n, 3).
+    def nearest(self, points: np.ndarray) -> Feet:
+        """What is nearest on these faces to the points (n, 3).
 
-        A point's deviation is taken along that normal, so that each face runs on beyond its edges.
+        A point's deviation is taken along the normal, so that each face runs on beyond its edges.
         """
 
     def samples(self, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -38,6 +50,13 @@ class NominalPart(Protocol):
 
     def surface(self, faces: Sequence[int]) -> NominalSurface:
         """These faces as one surface; with none, the whole part."""
+
+
+class Foot(NamedTuple):
+    """The plainest `Feet`."""
+
+    foot: np.ndarray
+    normal: np.ndarray
 
 
 class Projection(NamedTuple):
@@ -74,7 +93,8 @@ class CadSurface(Surface):
 
     def project(self, points: np.ndarray) -> Projection:
         located = self.placement.inverse(points)
-        feet, normals = self.faces.nearest(located)
+        nearest = self.faces.nearest(located)
+        feet, normals = nearest.foot, nearest.normal
         distances = np.einsum("ij,ij->i", located - feet, normals) - self.radius
         return Projection(self.placement(feet + self.radius * normals), normals @ self.placement.rotation.T, distances)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from virtualgauge.common.errors import UndecidableError
 from virtualgauge.geometry.clouds import sample
-from virtualgauge.geometry.freeform import CadSurface
+from virtualgauge.geometry.freeform import CadSurface, Foot
 from virtualgauge.geometry.surfaces import Surface
 from virtualgauge.inspection.datums import DatumFrame
 
@@ -23,7 +23,7 @@ class _Sections:
     places: np.ndarray
     error: float = 0.0
 
-    def nearest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def nearest(self, points: np.ndarray) -> Foot:
         feet = points
         for _ in range(_STEPS):
             normals, distances = self.surface.normals(feet), self.surface.distances(feet)
@@ -32,7 +32,7 @@ class _Sections:
             within /= crossing[:, None]
             heights = distances / crossing + np.einsum("ij,ij->i", points - feet, within)
             feet = points - heights[:, None] * within
-        return feet, within
+        return Foot(feet, within)
 
     def samples(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         return self.nearest(sample(self.places, count))

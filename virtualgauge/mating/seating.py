@@ -117,7 +117,7 @@ def _shared(half: Half, other: Half, flat: bool) -> Iterator[Datum]:
         for a in half.others
         for b in other.others
         if a.traits.is_face == b.traits.is_face == flat
-        and not (a.traits.is_target or b.traits.is_target)
+        and not any(traits.is_target or traits.is_free_form for traits in (a.traits, b.traits))
         and coincide(nominal_surface(a), nominal_surface(b))
     ]
     opposed = [(a, b) for a, b in pairs if (a.axis @ b.axis < 0 if flat else a.is_external != b.is_external)]
@@ -144,6 +144,8 @@ def _datums(half: Half, plain: bool) -> list[Datum]:
 def _pivot(holes: Half, datums: Sequence[Datum]) -> np.ndarray:
     """What the joint turns about: a round seat, or else the middle of the holes."""
     rounds = (
-        surfaces[0] for d in datums if len(surfaces := holes.surfaces(d.features)) == 1 and not surfaces[0].is_flat
+        surfaces[0]
+        for d in datums
+        if len(surfaces := holes.surfaces(d.features)) == 1 and surfaces[0].radius and not surfaces[0].is_flat
     )
     return next((surface.centre for surface in rounds), np.mean([hole.centre for hole in holes.surfaces()], axis=0))

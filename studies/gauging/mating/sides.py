@@ -5,6 +5,9 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
+from scans.cad.solid import Solid
 from scans.errors import InputError, suggestion
 from scans.points import find_scans, read_scan
 from studies.gauging.inspection import Inspection
@@ -13,7 +16,7 @@ from studies.gauging.wording import named
 from studies.model import Model
 from studies.model.tables.parts import FitRow, PlacedFeature
 from studies.options import ScanOptions
-from virtualgauge import Drawing, GaugeError
+from virtualgauge import CheckKind, Drawing, Feature, FeatureKind, GaugeError
 from virtualgauge.common.units import LENGTHS
 from virtualgauge.drawing.frames import Family
 from virtualgauge.mating import Half, Joint
@@ -84,15 +87,30 @@ def joint_of(model: Model, fit: FitRow, holes: Drawing, pins: Drawing, bolt: flo
         parts = {placed.part for placed in members}
         shown = [placed for placed in model.features if placed.part in parts and placed.feature.name in drawing.by_name]
         features = tuple(model.feature_in(placed, fit.holes[0].frame) for placed in shown)
+        surfaces = {feature.name for feature in features if feature.traits.is_free_form}
         checks = tuple(
-            replace(check, zone=None, refines=None) for check in drawing.checks if check.family is Family.LOCATION
+            replace(check, zone=None, refines=None)
+            for check in drawing.checks  # a profile gives a surface its boundary
+            if check.family is Family.LOCATION or (check.kind is CheckKind.PROFILE and surfaces & set(check.features))
         )
-        return Half(model.drawing_with(features, checks), _names(members))
+        solid = drawing.cad if surfaces and isinstance(drawing.cad, Solid) else None
+        moved = solid and solid.moved(_joint_from_drawing(model, shown[0].frame, fit.holes[0].frame))
+        return Half(replace(model.drawing_with(features, checks), cad=moved), _names(members))
 
     try:
         return Joint(fit.name, half(fit.holes, holes), half(fit.pins, pins), free=fit.free, bolt=bolt)
     except GaugeError as error:
         raise InputError(*(f"{fit.row.place}: {line}" for line in str(error).splitlines())) from None
+
+
+def _joint_from_drawing(model: Model, drawn_in: str | None, joint: str | None) -> np.ndarray:
+    """The rigid motion (4, 4), in mm, from one frame of the loop to another."""
+    pose = np.eye(4)
+    for k, direction in enumerate(np.eye(3)):
+        arrow = replace(model.features[0], feature=Feature("", FeatureKind.PLANE, direction=direction), frame=drawn_in)
+        moved = model.feature_in(arrow, joint)
+        pose[:3, k], pose[:3, 3] = moved.direction, moved.centre
+    return pose
 
 
 def has_identical_sides(fit: FitRow) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
-import numpy as np
+from numpy.typing import ArrayLike
 
 from scans.errors import InputError
 from studies.gauging.inspection import Inspection, ScannedPart, errors_naming
@@ -116,10 +116,12 @@ def mate_scans(
     lengths = Lengths(model.units)
     hole_features, pin_features = _mating_features(joint)
     gauges = list(
-        _prepared(pins, pin_features, lambda scan: counterpart(joint, *_measured(scan, joint.pins)), unusable, lengths)
+        _prepared(
+            pins, pin_features, lambda scan: counterpart(joint, *_measured(scan, joint.pins, pins)), unusable, lengths
+        )
     )
     seated_parts = _prepared(
-        holes, hole_features, lambda scan: Receiver(joint, *_measured(scan, joint.holes)), unusable, lengths
+        holes, hole_features, lambda scan: Receiver(joint, *_measured(scan, joint.holes, holes)), unusable, lengths
     )
     pooled = identical_sides and len({path.resolve() for path in (*holes.scans, *pins.scans)}) > 1
     receivers = []
@@ -152,10 +154,13 @@ def _mating_features(joint: Joint) -> Iterator[list[str]]:
         yield [*half.names, *(name for datum in seats for name in datum.features)]
 
 
-def _measured(scan: ScannedPart, half: Half) -> tuple[Mapping[str, np.ndarray], Mapping[str, str], Plausible]:
+def _measured(
+    scan: ScannedPart, half: Half, side: ScanSet
+) -> tuple[Mapping[str, ArrayLike], Mapping[str, str], Plausible | None]:
     """A scan without any of the pattern is of another part, and is left for the mating to refuse."""
     is_other_part = all(name in scan.unscanned for name in half.names)
-    return scan.points, {} if is_other_part else scan.doubts, scan.filtered.plausible
+    points, plausible, doubts = scan.portions(side.inspection.drawing)
+    return points, {} if is_other_part else doubts, plausible
 
 
 def _pairing(pairs: Mapping[tuple[Hashable, Hashable], Pair]) -> Pairing:
