@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from studies.gauging.element import ElementStudy
     from studies.gauging.mating.study import MateStudy
     from studies.gauging.study import GaugeStudy
+    from studies.importing.study import ImportStudy
     from studies.incoming.study import LotStudy
     from studies.loosening.study import LooseningStudy
     from studies.model import Model
@@ -46,6 +47,7 @@ __all__ = [
     "demo",
     "fit",
     "gauge",
+    "import_cad",
     "incoming",
     "loosen",
     "mate",
@@ -140,6 +142,46 @@ def convert(
     if model.other_sheets:
         notes.append(f"These sheets are not part of the model: {', '.join(model.other_sheets)}.")
     return WrittenFiles((*files, Path(target)), tuple(notes))
+
+
+def import_cad(
+    source: FilePath,
+    target: FilePath | None = None,
+    *,
+    general_tolerance: str | None = None,
+    general_profile: float | None = None,
+    all_features: bool = False,
+    outputs: Outputs = _OUTPUTS,
+) -> "StudyResult[ImportStudy]":
+    """Make a model of the features and tolerances of a CAD file, or bring a model up to the file's new revision.
+
+    The options are kept in the model, and hold for later revisions too.
+
+    Args:
+        source: a STEP file (AP203, AP214 or AP242) or a QIF model.
+        target: the `.toml` or `.xlsx` model, which the result's `write` saves. One that exists keeps all that the user
+            added, renamed, edited or deleted. Without it, the result only says what the file holds.
+        general_tolerance: the ISO 2768 class (`f`, `m`, `c` or `v`) for the sizes that have no limits.
+        general_profile: a profile for the faces that have no tolerance, in the model's unit.
+        all_features: add the untoleranced features too. A file without tolerances always gives all.
+        outputs: the reports that `write` saves.
+
+    Returns:
+        The features and checks, the tolerances that were not converted, and what the revision changed.
+
+    Raises:
+        InputError: if the file is damaged or over a limit, the extra `cad` is missing, or the target cannot be changed.
+    """
+    from studies.importing.data import import_data
+    from studies.importing.study import import_file
+    from studies.importing.view import import_document
+    from studies.model.cad.link import ImportOptions
+
+    inputs, model = [Path(source)], Path(target) if target else None
+    outputs.check([*inputs, *([model] if model else [])])
+    study = import_file(inputs[0], model, ImportOptions(general_tolerance, general_profile, all_features))
+    files = {model: study.content} if model else {}
+    return _result(study, import_data(study), import_document(study), inputs, outputs, files=files, errors=study.faults)
 
 
 def analyze(
@@ -331,7 +373,7 @@ def gauge(
         model: a workbook or TOML file with features and checks.
         scans: the scans of the parts, or folders of them.
         part: which of the model's parts was scanned, where it has several.
-        cad: a mesh of the nominal part in the model's unit, for raw scans whose features leave the alignment open.
+        cad: the nominal part as a STEP file, or as a mesh in the model's unit. By default, the model's setting `cad`.
         scan: how the scans are read and gauged.
         pictures: whether to keep the points that the reports' pictures need.
         outputs: where the result's `write` is to put the reports.
@@ -351,7 +393,7 @@ def gauge(
     product = _read_model(model)
     inspection = Inspection.of(product, product.drawing(part), scan, _path(cad))
     paths = scans_in(_paths(scans), inspection)
-    inputs = _paths(model, paths, cad)
+    inputs = _paths(model, paths, cad or product.cad)
     outputs.check(inputs)
     study = gauge_scans(product, inspection, paths, pictures=pictures, progress=progress)
     errors = problems_of(study.unusable)
@@ -380,8 +422,8 @@ def mate(
         pins: the scans of the mating parts, or folders of them.
         fit: the row of the model's `fits`, where it has several.
         bolt: the diameter of floating fasteners in the model's unit, where both parts have holes.
-        holes_cad: a mesh of the nominal part with the holes, as for `gauge`.
-        pins_cad: a mesh of the nominal mating part.
+        holes_cad: a STEP file or mesh of the nominal part with the holes, as for `gauge`.
+        pins_cad: a STEP file or mesh of the nominal mating part.
         scan: how the scans are read and gauged.
         pictures: whether to keep the points that the reports' pictures need.
         outputs: where the result's `write` is to put the reports.
@@ -404,7 +446,7 @@ def mate(
     with_holes = scan_set(product, row.holes, row.pins, _paths(holes), scan, _path(holes_cad))
     with_pins = scan_set(product, row.pins, row.holes, _paths(pins), scan, _path(pins_cad))
     joint = joint_of(product, row, with_holes.inspection.drawing, with_pins.inspection.drawing, bolt)
-    inputs = _paths(model, with_holes.scans, with_pins.scans, holes_cad, pins_cad)
+    inputs = _paths(model, with_holes.scans, with_pins.scans, holes_cad, pins_cad, product.cad)
     outputs.check(inputs)
     study = mate_scans(
         product,
@@ -446,7 +488,7 @@ def incoming(
         samples: the number of Monte Carlo samples.
         seed: the same seed gives the same result.
         part: which of the model's parts was scanned. Without it, a scan's folder may be named after its part.
-        cad: a mesh of the nominal part, as for `gauge`.
+        cad: a STEP file or mesh of the nominal part, as for `gauge`.
         stack: the limits and the sheet of a 1D stack.
         scan: how the scans are read and gauged.
         table: how to read the reports, if their layout is not recognised.
@@ -471,7 +513,7 @@ def incoming(
     paths, built = _paths(files), _paths(assemblies)
     mapping, saved = _table_mapping(table), _mapping_files(table)
     product = _read_model(model, stack) if model else None
-    inputs = _paths(model, cad, table.mapping, files_to_read(paths, product, mapping), built)
+    inputs = _paths(model, cad or product.cad, table.mapping, files_to_read(paths, product, mapping), built)
     outputs.check(inputs)
     cache = default_folder() if batch.resume else None
     gauging = GaugingOptions(scan, part, _path(cad), batch.workers, batch.scheduler, cache)

@@ -21,6 +21,7 @@ from studies.commands.demo import demo
 from studies.commands.fit import fit
 from studies.commands.flags import with_flag_groups
 from studies.commands.gauge import gauge
+from studies.commands.importing import import_cad
 from studies.commands.incoming import incoming
 from studies.commands.loosen import loosen
 from studies.commands.mate import mate
@@ -33,8 +34,8 @@ _ASCII |= {"≤": "<=", "≥": ">=", "∞": "inf", "→": "->", "·": "*"}
 
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (demo, new, convert, analyze, loosen, fit, gauge, mate, incoming):
-    app.command()(with_flag_groups(command))
+for command in (demo, new, import_cad, convert, analyze, loosen, fit, gauge, mate, incoming):
+    app.command("import" if command is import_cad else None)(with_flag_groups(command))
 
 
 def _print_version(asked: bool) -> None:

@@ -151,6 +151,10 @@ class ExchangeFile:
         """Every type that occurs."""
         return list(self._by_type)
 
+    def mentions(self, pattern: re.Pattern[str]) -> bool:
+        """Whether any of its texts, as written, holds this pattern."""
+        return any(map(pattern.search, set(self._strings)))
+
     def of_type(self, *types: str) -> list[Entity]:
         """The entities that are written with any of these types, by number."""
         return [self[number] for number in sorted({n for name in types for n in self._by_type.get(name, ())})]
@@ -166,7 +170,8 @@ class ExchangeFile:
     def _value(self, token: str) -> Any:
         match token[0]:
             case "#":
-                return self[int(token[1:])] if int(token[1:]) in self else None
+                number = int(token[1:])
+                return self[number] if number in self._bodies else None
             case "'":
                 return unescaped(self._strings[int(token[1:-1])])
             case "." if token[-1] == ".":

@@ -21,7 +21,7 @@ _START, _END = "ISO-10303-21;", "END-ISO-10303-21;"
 _HEAD_BYTES = 2**16
 _CHUNK = 2**22
 _OPENING = re.compile(r"(?:\s|/\*.*?\*/)*+ISO-10303-21\s*;", re.DOTALL | re.IGNORECASE)
-# An apostrophe after \S\ is a letter, though most writers double it there too. An open string or comment takes the rest.
+# An apostrophe after \S\ is a letter, though most writers double it. An open string or comment takes the rest.
 _STRING_OR_COMMENT = re.compile(r"'((?:[^'\\]++|''|\\\\|\\S\\'(?!'|\s*[,)])|\\)*+)(?:'|\Z)|/\*.*?(?:\*/|\Z)", re.DOTALL)
 _BLANK_IN_A_VALUE = re.compile(r" (?<=[\w.] ) *+[\w.]")
 _NAME = r"[A-Z_!][A-Z0-9_]*+"

@@ -52,7 +52,9 @@ def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-Model = Annotated[Path, typer.Argument(metavar="MODEL", help="A workbook, TOML file or 1D stack.")]
+Model = Annotated[
+    Path, typer.Argument(metavar="MODEL", help="A workbook, TOML file, 1D stack, or CAD file with tolerances.")
+]
 Resample = Annotated[
     bool, typer.Option("--resample", help="Draw whole measured parts in place of fitted normals, to keep correlation.")
 ]
@@ -62,7 +64,7 @@ Sheet = Annotated[str | None, typer.Option(help="The one sheet to read, where a 
 Part = Annotated[str | None, typer.Option(metavar="NAME", help="Which of the model's parts was scanned.")]
 Cad = Annotated[
     Path | None,
-    typer.Option(metavar="MESH", help="A mesh of the nominal part, to align a raw scan whose features are ambiguous."),
+    typer.Option(metavar="FILE", help="The nominal part as a STEP file or mesh. Default: the model's setting cad."),
 ]
 
 

@@ -11,7 +11,9 @@ from studies.commands.console import progress_shown
 
 
 def gauge(
-    model: Annotated[Path, typer.Argument(metavar="MODEL", help="A workbook or TOML file with features and checks.")],
+    model: Annotated[
+        Path, typer.Argument(metavar="MODEL", help="A model with features and checks, or a CAD file with tolerances.")
+    ],
     scans: Annotated[list[Path], typer.Argument(metavar="SCAN...", help="Scans of parts, or folders of them.")],
     *,
     part: flags.Part = None,

@@ -130,7 +130,8 @@ class Model:
         frame_from_feature = np.linalg.solve(self._poses[frame or ORIGIN], self._poses[placed.frame or ORIGIN])
         rotation, translation = frame_from_feature[:3, :3], frame_from_feature[:3, 3] * LENGTHS[self.units]
         centre, direction = rotation @ placed.feature.centre + translation, rotation @ placed.feature.direction
-        return replace(placed.feature, centre=tuple(centre), direction=tuple(direction))
+        area = placed.feature.area and replace(placed.feature.area, along=tuple(rotation @ placed.feature.area.along))
+        return replace(placed.feature, centre=tuple(centre), direction=tuple(direction), area=area)
 
     @cached_property
     def _poses(self) -> Mapping[str, np.ndarray]:

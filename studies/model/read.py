@@ -16,6 +16,7 @@ from scans.tabular.text import decode, encoding_of, read_bytes
 from stackup import ModelError
 from stackup.model.tables import ORIGIN
 from stackup.standards import iso2768
+from studies.model.cad.link import is_cad_file, outdated
 from studies.model.cells.notation import read_size_modifier
 from studies.model.cells.reading import Reading, given, text
 from studies.model.files.faulty_sheets import without_faulty_sheets
@@ -47,7 +48,7 @@ def read_model(
     sheet: str | None = None,
     mapping: TableMapping | None = None,
 ) -> Model:
-    """Read a model from a workbook, a TOML file or a text table.
+    """Read a model from a workbook, a TOML file, a text table, or a STEP or QIF file with tolerances.
 
     A workbook of 1D stacks is read without its faulty sheets while a sound one remains. No stack then passes.
 
@@ -75,7 +76,7 @@ def read_model(
 
 
 def _read(path: Path, limits: dict[str, float], sheet: str | None, mapping: TableMapping) -> Model:
-    source = _load(path, sheet, mapping)
+    source = load_source(path, sheet, mapping)
     _check_kind(source, limits)
     reading = _start_reading(source)
     for name, table in source.tables.items():
@@ -96,6 +97,7 @@ def _read(path: Path, limits: dict[str, float], sheet: str | None, mapping: Tabl
     left_out = {name: tuple(dict.fromkeys([*reading.left_out, *stacks.left_out.get(name, ())])) for name in judged}
     tables = {name: table for name, table in source.tables.items() if name != "gaps"} | stacks.tables
     title = reading.optional(source.settings["title"], text) or path.name
+    cad = path.parent / source.settings["cad"].text.replace("\\", "/") if source.settings["cad"].given else None
     model = Model(
         path=path,
         title=title,
@@ -113,8 +115,8 @@ def _read(path: Path, limits: dict[str, float], sheet: str | None, mapping: Tabl
         mapping=mapping,
         standard=reading.optional(source.settings["standard"], _standard) or Standard.ISO,
         size_modifier=reading.optional(source.settings["size_modifier"], read_size_modifier) or "",
-        cad=path.parent / cad if (cad := reading.optional(source.settings["cad"], lambda cell: cell.text)) else None,
-        not_converted=read_not_converted(source, reading),
+        cad=cad,
+        not_converted=[*read_not_converted(source, reading), *outdated(cad, source.settings["imported"].text)],
     )
     reading.add_problems(loop_problems(model), source.file)
     if not (reading.problems and len({placed.frame for placed in features}) > 1):  # frames must be sound to be used
@@ -125,7 +127,12 @@ def _read(path: Path, limits: dict[str, float], sheet: str | None, mapping: Tabl
     return model
 
 
-def _load(path: Path, sheet: str | None, mapping: TableMapping) -> Source:
+def load_source(path: Path, sheet: str | None, mapping: TableMapping) -> Source:
+    """A file's tables, before their cells are read."""
+    if is_cad_file(path):
+        from studies.model.cad.tables import source_from_cad
+
+        return source_from_cad(path)
     content = read_bytes(path, limit=MAX_MODEL_BYTES)
     if path.suffix.lower() == ".toml" and not is_workbook(path):
         if mapping:

@@ -29,7 +29,12 @@ def source_from_toml(text: str, file: str) -> Source:
         content = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{file}: this is not valid TOML: {error}. Text such as +0.2/-0.1 needs quotes.") from None
-    problems, comments = Problems(), _comments(text)
+    return source_from_content(content, file, _comments(text))
+
+
+def source_from_content(content: Mapping[str, Any], file: str, comments: Mapping[tuple[str, int], str]) -> Source:
+    """The tables of parsed TOML. `comments` are by table and row, and those at the top under `("", 0)`."""
+    problems = Problems()
     settings = {key: value for key, value in content.items() if not isinstance(value, list | dict)}
     tables: dict[str, InputTable] = {}
     for key in (key for key in content if key not in settings):

@@ -16,6 +16,7 @@ import tomlkit
 from scans.errors import InputError
 from scans.tabular.numbers import is_number
 from stackup import Assembly
+from studies.model.cad.link import path_from
 from studies.model.model import Model
 from studies.model.read import read_model
 from studies.model.schema import table_kind
@@ -42,7 +43,10 @@ def write_model(model: Model, path: str | PathLike[str]) -> None:
     check_output(path, SUFFIXES, [model.path])
     if model.faults:
         raise InputError(*model.faults)
-    content = model_bytes(entries(model), path)
+    tables = entries(model)
+    if model.cad:
+        tables["settings"][0]["cad"] = path_from(path, model.cad)
+    content = model_bytes(tables, path)
     if model.stacks and not _is_same(model.assembly, read_content(content, path.suffix).assembly):
         raise InputError(
             f"{path}: not written, since it would not read back as the same stack. Keep {model.path.name}."

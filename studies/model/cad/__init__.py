@@ -1,0 +1,1 @@
+"""CAD files as the tables of a model."""
