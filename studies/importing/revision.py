@@ -273,7 +273,7 @@ class Revision:
             for other in (other for other in rows if other is not row and not other.is_removed):
                 if key in self._keys.named_by(other_table, other.values):
                     return True
-                is_users = not other.stamp and other_table not in ("features", "not_converted", "settings")
+                is_users = not other.stamp and other_table not in ("features", "not_converted")
                 texts = (str(v) for c, v in other.values.items() if is_users and c not in ("name", "note", "comment"))
                 if any(map(word.search, texts)):
                     return True

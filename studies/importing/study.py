@@ -127,7 +127,7 @@ def _model_rows(source: Source | None) -> dict[str, list[ModelRow]]:
         readable = {column: value for column, value in cells.items() if not isinstance(value, UnreadableValue)}
         return {c: ("yes" if v else "no") if isinstance(v, bool) else v for c, v in readable.items() if v is not None}
 
-    tables = source.tables if source else {}
+    tables = {name: table for name, table in source.tables.items() if name != "settings"} if source else {}
     return {name: [ModelRow(values(r), r.place.row, values(r)) for r in table.rows] for name, table in tables.items()}
 
 
