@@ -21,6 +21,9 @@ from virtualgauge.inspection.portions import cut_portions
 from virtualgauge.inspection.results import CheckResult, PartResult
 from virtualgauge.inspection.uncertainty import Plausible, Repeats, judged, margins_of, require_uncertainty
 
+CAD_RESOLUTION = 2e-4
+"""In mm, what rounding does to a value: that of a CAD file and of its import, and of a scan in single precision."""
+
 Evaluation = Callable[[DatumSystems, bool], CheckResult]
 """From a part, and whether the margin is all that is wanted, to a result."""
 
@@ -64,6 +67,7 @@ def gauge_part(
     scan, plausible, doubts = cut_portions(drawing, scan, plausible, doubts, drawing_from_scan)
     aligned = AlignedScan(drawing, scan, needed, doubts, drawing_from_scan)
     systems = DatumSystems(aligned)
+    resolution = CAD_RESOLUTION if any(feature.faces for feature in drawing.features) else 0.0
     noisy = plausible.with_probing_noise(aligned) if plausible else Plausible({})
     scan_of_trial = noisy.trials_of(aligned)
     trial = cache(lambda number: DatumSystems(scan_of_trial(number)))
@@ -76,7 +80,16 @@ def gauge_part(
             repeats = Repeats(lambda number: margins_of(evaluate(trial(number), True)), noisy.is_unfiltered)
         reasons = [aligned.doubts[feature] for feature in involved if feature in aligned.doubts]
         bound = 2 * sum(errors.get(feature, 0.0) for feature in involved)  # a zone is twice its greatest deviation
-        result = judged(name, kind, partial(evaluate, systems, False), uncertainty, reasons, repeats, bound=bound)
+        result = judged(
+            name,
+            kind,
+            partial(evaluate, systems, False),
+            uncertainty,
+            reasons,
+            repeats,
+            bound=bound,
+            resolution=resolution,
+        )
         return replace(result, involved=tuple(involved))
 
     checks = []

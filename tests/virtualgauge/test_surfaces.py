@@ -180,3 +180,18 @@ def test_a_surface_needs_its_cad_model():
 )
 def test_what_a_surface_cannot_have_is_refused(check, fault):
     assert any(fault in problem.message for problem in Drawing(FEATURES.values(), [check]).problems())
+
+
+@pytest.mark.parametrize(("label", "value"), [(None, 0), ("SIM1", 0.2)])
+def test_lower_segments_with_one_label_are_one_pattern(label, value):
+    checks = [frame("profile", name, 1, "", ALL_HELD, name=name) for name in ("rim", "pocket")]
+    lower = {"tolerance": 0.5, "datums": ALL_HELD, "simultaneous": label}
+    checks += [frame("profile", n, name=f"{n} refined", refines=n, **lower) for n in ("rim", "pocket")]
+    part = gauged(*checks, pocket=made("pocket") + 0.2 * X, standard="ASME")
+    assert part["pocket refined"].value == approx(value, abs=1e-5)
+
+
+@pytest.mark.parametrize(("beyond", "verdict"), [(2e-5, "pass"), (2e-4, "fail")])
+def test_a_surface_made_on_its_limit_passes_in_spite_of_rounding(beyond, verdict):
+    dome = made("dome", lambda feet: beyond)
+    assert checked("profile", "dome", 1, ALL_HELD, offset=-0.5, dome=dome).verdict == verdict

@@ -168,7 +168,8 @@ class Callout:
 
     def _simultaneous_label(self, check: Check) -> str | None:
         if check.simultaneous:
-            return None if check.simultaneous == SEPARATE or check.refines else check.simultaneous
+            segment = " below" if check.refines else ""  # lower segments join only each other
+            return None if check.simultaneous == SEPARATE else check.simultaneous + segment
         is_default = self.drawing.standard.rules.simultaneous_by_default and bool(check.datums) and not check.refines
         return "" if is_default and check.kind in (CheckKind.POSITION, CheckKind.PROFILE) else None
 

@@ -83,7 +83,7 @@ class Cylinder(ScannedFeature):
 
     @property
     def note(self) -> str | None:
-        if not self.middle_height:
+        if not self.middle_height or self.feature.faces:  # an imported countersink has its centre on its rim
             return None
         return (
             f'The points of "{self.name}" show that its x, y, z are at one end, not in its middle. They are taken so.'

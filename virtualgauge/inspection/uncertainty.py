@@ -100,11 +100,13 @@ def judged(
     *,
     radial: bool = False,
     bound: float = 0.0,
+    resolution: float = 0.0,
 ) -> CheckResult:
     """A check's result, with no verdict that the points, their uncertainty or `doubts` about them do not bear out.
 
     `uncertainty` is what the scan cannot show. It is on the scale of a zone or a diameter, unless it is `radial`.
-    `bound` limits an error that is not random, as that of a mesh, and so adds in full.
+    `bound` limits an error that is not random, as that of a mesh, and so adds in full. A value without
+    a greater uncertainty that lies within `resolution` beyond its limit is on that limit.
     """
     try:
         result = evaluate()
@@ -127,6 +129,11 @@ def judged(
     result = replace(result, uncertainty=total, scan_uncertainty=of_scan if repeats or of_scan else None)
     if result.verdict is Verdict.UNDECIDED:
         return result
+    if result.verdict is Verdict.FAIL and max(-margin, total) < resolution and not result.reason:
+        result = replace(result, verdict=Verdict.PASS).with_note(
+            "It is on its limit, as far as the files' digits tell."
+        )
+        margin = total
     guard_band = math.hypot(downside, uncertainty) + bound if result.verdict is Verdict.PASS else total
     if abs(margin) < guard_band:
         reason = "The margin is within the uncertainty."
