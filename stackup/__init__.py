@@ -2,6 +2,7 @@
 
 from stackup.analysis.study import analyze
 from stackup.errors import ModelError
+from stackup.joints import JoinedAssembly, Joint, Part, with_joints
 from stackup.model.assembly import Assembly
 from stackup.model.stack import Dimension, linear_stack
 from stackup.model.tables import Adjustment, Closure, Correlation, Frame, Measured, Requirement, Tolerance
@@ -15,11 +16,15 @@ __all__ = [
     "Correlation",
     "Dimension",
     "Frame",
+    "JoinedAssembly",
+    "Joint",
     "Measured",
     "ModelError",
+    "Part",
     "Requirement",
     "RequirementResult",
     "Tolerance",
     "analyze",
     "linear_stack",
+    "with_joints",
 ]

@@ -86,6 +86,11 @@ class Chain:
         after = [self.direction(to, axis, axes) for axis in range(3)]
         return [[sum(after[k][i] * before[k][j] for k in range(3)) for j in range(3)] for i in range(3)]
 
+    def relative_pose(self, viewer: str, frame: str) -> np.ndarray:
+        """(4, 4) viewer_from_frame, of a chain in floats."""
+        columns = [self.direction(frame, axis, viewer) for axis in range(3)]
+        return ChainPose(list(zip(*columns, strict=True)), self.vector(viewer, frame, viewer)).matrix()
+
     def pose(self, frame: str) -> ChainPose:
         """The frame in the origin's coordinates."""
         missing, name = [], frame
@@ -114,9 +119,7 @@ class Chain:
         return [sum(viewer_pose.rows[k][i] * vector[k] for k in range(3)) for i in range(3)]
 
     def _by_path(self, frame: str, viewer: str, axis: int | None) -> Vector:
-        up, down = self._ancestry(frame), self._ancestry(viewer)
-        while up and down and up[-1] == down[-1]:
-            del up[-1], down[-1]
+        up, down = self._to_common_ancestor(frame, viewer)
         path = [(step, False) for name in up for step in reversed(self._steps(name))]
         path += [(step, True) for name in reversed(down) for step in self._steps(name)]
         vector: list[Number] = list(_ZERO if axis is None else _UNIT[axis])
@@ -127,12 +130,29 @@ class Chain:
                 vector[step.axis] += -step.distance if inverse else step.distance
         return vector
 
-    def _ancestry(self, frame: str) -> list[str]:
-        names = []
-        while frame != ORIGIN:
-            names.append(frame)
-            frame = self._frames[frame].parent
-        return names
+    def _to_common_ancestor(self, first: str, second: str) -> list[list[str]]:
+        """Each frame with its ancestors, up to the first that they share. The work does not grow with its depth."""
+        ends, lines = [first, second], [{first: 0}, {second: 0}]
+        while not (shared := next((end for end in ends if end in lines[0] and end in lines[1]), None)):
+            for side, line in enumerate(lines):
+                if ends[side] != ORIGIN:
+                    ends[side] = self._frames[ends[side]].parent
+                    line[ends[side]] = len(line)
+        return [list(line)[: line[shared]] for line in lines]
+
+
+def nominal_chain(frames: Mapping[str, Frame]) -> Chain:
+    """The frames as they are written."""
+
+    def steps(name: str) -> list[Step]:
+        frame = frames[name]
+        shifts = [Translation(axis, offset) for axis, offset in enumerate((frame.x, frame.y, frame.z)) if offset]
+        return [
+            *shifts,
+            *(AxisRotation.by(i, angle) for i, angle in enumerate((frame.rx, frame.ry, frame.rz)) if angle),
+        ]
+
+    return Chain(frames, steps, caches_poses=False)
 
 
 def rotation_matrix(rx: float, ry: float, rz: float) -> np.ndarray:

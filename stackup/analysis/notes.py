@@ -1,7 +1,7 @@
 """What a reader should know before trusting a number."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from stackup.analysis.verdict import RequirementEvidence, describe_violation, ppm
 from stackup.loop.quantities import Quantities
@@ -19,6 +19,8 @@ def _disagreement(evidence: RequirementEvidence) -> str | None:
     """How Monte Carlo and RSS differ, if by more than sampling explains: 5 % in sigma, or 0.1 sigma in the mean."""
     sampled, rss = evidence.monte_carlo, evidence.estimate.rss
     if sampled.mean is None or sampled.sigma is None or evidence.is_normal:
+        return None
+    if evidence.has_several_vectors and evidence.is_linear:
         return None
     count = sampled.samples - sampled.failed
     noise = _STANDARD_ERRORS / math.sqrt(count)
@@ -44,6 +46,8 @@ def _disagreement(evidence: RequirementEvidence) -> str | None:
         cause = "Go by Monte Carlo."
     elif sampled.failed > 0.001 * sampled.samples:
         cause = "Monte Carlo describes only the assemblies that close."
+    elif evidence.has_shared_floats:
+        cause = "Several clearances limit the same motions, which RSS can only estimate. Go by Monte Carlo."
     elif evidence.is_resampled:
         cause = "A few resampled parts scatter less than the normal that is fitted to them."
     else:
@@ -140,16 +144,18 @@ def _format_to_show(value: float, difference: float) -> str:
     return f"{value:.{max(5, math.ceil(math.log10(ratio or 1.0)) + 2)}g}"
 
 
-def assembly_notes(loop: Loop, failed: Rate | None, adjustments: Sequence[AdjustmentResult]) -> Iterator[str]:
+def assembly_notes(
+    loop: Loop, failed: Rate | None, adjustments: Sequence[AdjustmentResult], jams: Iterable[str]
+) -> Iterator[str]:
     """The notes on the assembly as a whole."""
     if failed is not None and failed.count:
-        causes = []
+        causes = list(jams)
         for adjustment in adjustments:
             if beyond := adjustment.monte_carlo.below + adjustment.monte_carlo.above:
                 causes.append(f"{adjustment.name} runs out of travel in {ppm(beyond / failed.samples)} ppm")
-        if unsolved := adjustments[0].monte_carlo.failed:
+        if unsolved := sum(adjustment.monte_carlo.failed for adjustment in adjustments[:1]):
             causes.append(f"no setting closes the loop in {ppm(unsolved / failed.samples)} ppm")
-        yield f"{failed.count:,} of {failed.samples:,} assemblies fail: {'; '.join(causes)}."
+        yield f"{failed.count:,} of {failed.samples:,} assemblies fail: {'; '.join(causes) or 'a joint jams'}."
     for adjustment in adjustments:
         if _is_far(adjustment):
             yield (

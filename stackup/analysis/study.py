@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from stackup.analysis.joints import JamRisk, jam_causes, joint_notes, joint_results
 from stackup.analysis.notes import assembly_notes, formula_notes, requirement_notes
 from stackup.analysis.verdict import RequirementEvidence, judge
 from stackup.errors import ModelError
@@ -72,9 +73,12 @@ def analyze(
     study = sobol_study(loop, model, simulation, seed, progress) if sobol else SobolStudy([{}] * len(responses))
 
     adjustments = _adjustments(loop, linear_model(jacobian, jacobian.unknowns()), totals)
-    has_travel = all(_has_travel(adjustment, loop.mechanism.rounding) for adjustment in adjustments)
+    risk = JamRisk.of(jacobian)
+    has_travel = not risk.shortfalls and all(
+        _has_travel(adjustment, loop.mechanism.rounding) for adjustment in adjustments
+    )
     unassembled = totals.failed(simulation.closed_row)
-    failed = Rate.of(unassembled, samples) if assembly.closures else None
+    failed = Rate.of(unassembled, samples) if assembly.closures or loop.joints.seated else None
     bounds = [Measure(requirement.measure).bounds for requirement in assembly.requirements]
     results = []
     for row, estimate in enumerate(estimates(model, bounds)):
@@ -85,6 +89,7 @@ def analyze(
         )
         evidence = _evidence(loop, row, estimate, sampled, acting, adjustments, simulation.is_normal[row])
         evidence = replace(evidence, formula=formulas.get(row), without_value=sampled.failed - unassembled)
+        evidence = replace(evidence, travel_failures=evidence.travel_failures + risk.rate)
         if evidence.requirement.method is Acceptance.WORST_CASE and has_travel:
             if evidence.formula:
                 corners = exact_range(jacobian, responses[row].name, evidence.formula.corners)
@@ -92,9 +97,11 @@ def analyze(
                 corners = exact_corners(jacobian, model, responses[row], row)
             evidence = replace(evidence, corners=corners)
         results.append(_requirement(loop, row, estimate, evidence, contributors))
-    notes = (*assembly_notes(loop, failed, adjustments), *study.notes)
+    jams = jam_causes(loop, samples, seed) if unassembled else ()
+    notes = (*assembly_notes(loop, failed, adjustments, jams), *joint_notes(loop, risk, failed), *study.notes)
     conforming = Rate.of(int(totals.good[0]), samples) if any(result.has_limits for result in results) else None
-    return Analysis(tuple(results), adjustments, failed, _poses(loop), model, samples, seed, notes, conforming)
+    joints = tuple(joint_results(loop))
+    return Analysis(tuple(results), adjustments, failed, _poses(loop), model, samples, seed, notes, conforming, joints)
 
 
 def _whole_number(name: str, value: float, least: int, most: int) -> int:
@@ -119,6 +126,7 @@ def _evidence(
     is_normal: bool,
 ) -> RequirementEvidence:
     acting = [variable for variable in loop.variables if variable.name in names]
+    measurand = loop.quantities.measurands.get(loop.assembly.requirements[row].name)
     return RequirementEvidence(
         requirement=loop.assembly.requirements[row],
         estimate=estimate,
@@ -126,6 +134,8 @@ def _evidence(
         rounding=loop.mechanism.rounding,
         is_normal=is_normal,
         is_bounded=all(math.isinf(variable.worst_case_cpk) for variable in acting),
+        has_several_vectors=bool(measurand and len(measurand.probes) > 1),
+        has_shared_floats=any(each.name in names for floats in loop.joints.shared_floats for each in floats),
         is_resampled=any(isinstance(variable, SizeVariable) and variable.parts is not None for variable in acting),
         travel_failures=sum(
             normal_tail(3 * adjustment.rss.cpk) for adjustment in adjustments if adjustment.rss.cpk is not None

@@ -33,6 +33,8 @@ class RequirementEvidence:
         corners: for acceptance by worst case, the exact model at its worst corners. None if those do not assemble.
         formula: for a formula that is not linear, its range.
         without_value: the samples that assemble, and on which its formula has no value.
+        has_several_vectors: it is the longest of several vectors, of which RSS describes one.
+        has_shared_floats: it depends on floats that limit each other.
     """
 
     requirement: Requirement
@@ -46,6 +48,8 @@ class RequirementEvidence:
     corners: Interval | None = None
     formula: FormulaRange | None = None
     without_value: int = 0
+    has_several_vectors: bool = False
+    has_shared_floats: bool = False
 
     @property
     def target(self) -> float:
@@ -74,6 +78,8 @@ class RequirementEvidence:
         if self.is_normal or sampled.mean is None or sampled.sigma is None:
             return self.is_normal
         tolerance = (_NEAR_LINEAR + 4 / math.sqrt(sampled.samples)) * sigma + self.rounding
+        if self.has_several_vectors:  # the longer of two is up to √2 times as long
+            tolerance += 0.42 * sigma
         if self.estimate.pole is not None:
             found, expected = self.rms_lengths(sampled.mean, sampled.sigma, self.estimate.pole)
             return abs(found - expected) <= tolerance

@@ -109,14 +109,14 @@ def exact_corners(jacobian: Jacobian, model: LinearModel, response: Response, ro
     """The least and the greatest value of a requirement at its two worst corners. None if one does not close."""
     widths, vector = model.widths(model.half_widths), model.vectors.get(row)
     direction = np.ones(1) if vector is None else vector.farthest(widths)
-    points = farthest_points(np.tensordot(direction, response.sensitivities, 1)) * widths[jacobian.owner, None]
+    points = farthest_points(np.tensordot(direction, response.at_worst, 1)) * widths[jacobian.owner, None]
     return exact_range(jacobian, response.name, np.array([-points, points]))
 
 
 def exact_range(jacobian: Jacobian, name: str, corners: np.ndarray) -> Interval | None:
     """The range of a requirement over the pieces' coordinates (n, P, 3). None if one does not close or has no value."""
     loop, values = jacobian.loop, list[float]()
-    for points in corners:
+    for points in map(jacobian.conforming, corners):
         components = dict(loop.mean_components())
         for index, variable in enumerate(loop.variables):
             corner = points[jacobian.owner == index]

@@ -67,7 +67,9 @@ def with_formulas(
     ranges, curved = {}, set()
     known = _Inputs(jacobian, inputs, of_inputs)
     for row, requirement in enumerate(jacobian.loop.assembly.requirements):
-        if requirement.formula is None or (formula := _Formula(requirement.name, known)).is_linear:
+        if requirement.name not in jacobian.loop.quantities.formulas:
+            continue
+        if (formula := _Formula(requirement.name, known)).is_linear:
             continue
         has_tangent = _correct_rss(model, row, formula, responses[row])
         ranges[row] = formula.range(has_tangent)
@@ -138,9 +140,10 @@ class _Formula:
                 values[each] = size if response.sense > 0 else 180 - size
         self.means, self.middles = np.array(means), np.array(middles)
         sensitivities = np.concatenate([inputs.responses[each].sensitivities for each in values])
-        self.pieces = np.flatnonzero(sensitivities.any(axis=(0, 2)) & inputs.is_free)
+        at_worst = np.concatenate([inputs.responses[each].at_worst for each in values])
+        self.pieces = np.flatnonzero((sensitivities.any(axis=(0, 2)) | at_worst.any(axis=(0, 2))) & inputs.is_free)
         self.sensitivities, self.owners = sensitivities[:, self.pieces], inputs.jacobian.owner[self.pieces]
-        self._at_worst = self.sensitivities * inputs.widths[self.owners, None]
+        self._at_worst = at_worst[:, self.pieces] * inputs.widths[self.owners, None]
         (value,) = self._quantities.calculated([name], values)
         self.is_linear = not isinstance(value, Tracer) or value.node.is_normal or not self._at_worst.any()
         self._program = assemble([or_failed(value)])

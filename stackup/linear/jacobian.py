@@ -1,14 +1,20 @@
 """The sensitivities: the exact Jacobian at the means, with closures by direct linearisation (Gao, Chase, Magleby)."""
 
 import math
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import chain as chain_of
 from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
 from stackup.engine.algebra import Dual, Number, gradient_of, value_of
+from stackup.linear.floats import shared_floats
 from stackup.loop.solved import Loop
 from stackup.model.terms import LENGTHS, Measure
+from stackup.results.vector_length import longest
+from stackup.variation.overlap import Overlap
 from stackup.variation.regions import BAND
 from stackup.variation.variables import Variable, ZoneVariable
 
@@ -18,7 +24,8 @@ _COLUMNS_AT_ONCE = 1024  # every pose on the way carries this many, so more woul
 class Response(NamedTuple):
     """A value with its `sensitivities` (1, P, 3) to the pieces' coordinates, or a vector's length with (3, P, 3).
 
-    That vector lies at `centre`; `sense` is -1 where the value is 180° less its length.
+    That vector lies at `centre`; `sense` is -1 where the value is 180° less its length. Where zones overlap,
+    `sensitivities` are to their independent draws, and `at_worst` are those that bound the worst case.
     """
 
     name: str
@@ -27,6 +34,7 @@ class Response(NamedTuple):
     target: float
     mean: float
     sensitivities: np.ndarray
+    at_worst: np.ndarray
     centre: np.ndarray | None = None
     sense: float = 1.0
 
@@ -53,6 +61,9 @@ class Jacobian:
         self.owner, self._component_cells = np.array(owners, int), np.array(cells, int)
         self.variances = self._by_piece(np.array([variances]))[0]
 
+        self.first_piece = np.searchsorted(self.owner, np.arange(len(loop.variables)))
+        self._widths = np.array([variable.greatest_half_width for variable in loop.variables], float)
+
         components, equations = len(cells), len(loop.at_mean)
         values, gradients = self._differentiate(components + equations)
         direct, through_unknowns = np.hsplit(gradients, [components])
@@ -62,17 +73,17 @@ class Jacobian:
 
     def requirements(self) -> list[Response]:
         """A response for each requirement."""
-        loop, responses, first = self.loop, [], 0
+        loop = self.loop
+        found, responses = self._outputs("requirement"), []
         for requirement, lower, upper in zip(loop.assembly.requirements, loop.lower, loop.upper, strict=True):
-            has_vector = requirement.measure in LENGTHS
-            rows = slice(first, first + (4 if has_vector else 1))
-            first = rows.stop
-            values, sensitivities = self._values[rows], self._sensitivities(self._gradients[rows])
-            response = Response(requirement.name, lower, upper, requirement.cpk, float(values[0]), sensitivities[:1])
-            if has_vector:
-                response = self._length(response, requirement.measure, values[1:], sensitivities[1:])
-            responses.append(response)
+            scalar, *vectors = found[requirement.name]
+            response = scalar._replace(lower=lower, upper=upper, target=requirement.cpk)
+            responses.append(self._length(response, requirement.measure, vectors) if vectors else response)
         return responses
+
+    def probes(self) -> dict[str, Response]:
+        """The responses of what the formulas of gaps read."""
+        return {name: response for name, (response,) in self._outputs("probe").items()}
 
     def size(self, name: str) -> Response:
         """The response of a size that a formula reads."""
@@ -80,17 +91,44 @@ class Jacobian:
         sense, sensitivities = loop.quantities.sense(name), np.zeros((1, len(self.owner), 3))
         sensitivities[0, self.owner == loop.index[name], 0] = sense
         mean = loop.quantities.sizes[name] + sense * loop.sizes[name].mean
-        return Response(name, -math.inf, math.inf, 1.0, mean, sensitivities)
+        return Response(name, -math.inf, math.inf, 1.0, mean, sensitivities, sensitivities)
 
     def unknowns(self) -> list[Response]:
         """A response for each unknown of the closures, limited by its travel, at the requirements' highest target."""
         loop = self.loop
-        target = max((row.cpk for row in loop.assembly.requirements), default=1.0)
+        sampled, worst = self._sensitivities(self._unknown_gradients)
         rows = zip(loop.mechanism.unknowns, *loop.travel(), loop.mechanism.written + loop.at_mean, strict=True)
         return [
-            Response(unknown.name, lower, upper, target, mean, self._sensitivities(self._unknown_gradients[[i]]))
+            Response(unknown.name, lower, upper, self._target, mean, sampled[[i]], worst[[i]])
             for i, (unknown, lower, upper, mean) in enumerate(rows)
         ]
+
+    def margins(self) -> list[Response]:
+        """The clearances that must be left in the joints, at the requirements' highest target. Names repeat."""
+        responses = (response for of_joint in self._outputs("margin").values() for response in of_joint)
+        return [response._replace(lower=0.0, target=self._target) for response in responses]
+
+    def conforming(self, points: np.ndarray) -> np.ndarray:
+        """The pieces' coordinates (P, 3), changed where zones overlap to ones that a real part can have."""
+        points = points.copy()
+        for overlap in self.loop.joints.overlaps:
+            pieces, coordinates, widths = self._places(overlap)
+            points[pieces, coordinates] = overlap.conforming(points[pieces, coordinates], widths)
+        return points
+
+    @property
+    def _target(self) -> float:
+        return max((row.cpk for row in self.loop.assembly.requirements), default=1.0)
+
+    def _outputs(self, role: str) -> dict[str, list[Response]]:
+        """By name, the outputs of one role, each without limits."""
+        rows = [i for i, (its_role, _) in enumerate(self._labels) if its_role == role]
+        sampled, worst = self._sensitivities(self._gradients[rows])
+        found: dict[str, list[Response]] = {}
+        for i, row in enumerate(rows):
+            name, value = self._labels[row][1], float(self._values[row])
+            found.setdefault(name, []).append(Response(name, -math.inf, math.inf, 1.0, value, sampled[[i]], worst[[i]]))
+        return found
 
     def by_contributor(self, by_piece: np.ndarray) -> np.ndarray:
         """(C,) sums of (P,) values."""
@@ -106,9 +144,10 @@ class Jacobian:
         return passes[0][0], np.hstack([gradients for _, gradients in passes])
 
     def _pass(self, columns: range) -> tuple[np.ndarray, np.ndarray]:
-        """The closures' residuals, then each requirement's value and any vector; and these columns of their gradients.
+        """The closures' residuals, then the outputs that `_labels` names; and these columns of their gradients.
 
-        The columns are the variables' components, and then the closures' unknowns.
+        The columns are the variables' components, and then the closures' unknowns. A requirement's outputs are its
+        value, and for a length the coordinates of its vectors.
         """
         loop, seeds = self.loop, dict(zip(columns, np.eye(len(columns)), strict=True))
         numbers = count()
@@ -126,13 +165,15 @@ class Jacobian:
         state = loop.mechanism.state(components)
         deltas = [seeded(0.0) for _ in loop.at_mean]
         chain = loop.mechanism.chain(state, loop.at_mean.tolist(), deltas, loop.measures_many_frames)
-        outputs = loop.closures.residuals(chain, state)
         results = loop.values(chain, components)
         loop.require_values(results, "the tolerances' means")
-        for requirement, result in zip(loop.assembly.requirements, results, strict=True):
-            outputs.append(result)
-            if requirement.measure in LENGTHS:
-                outputs += loop.quantities.measurands[requirement.name].vector(chain)
+        labelled = [("probe", name, probe.value(chain)) for name, probe in loop.quantities.probes.items()]
+        labelled += [("margin", name, margin) for name, margin in state.margins]
+        for row, result in zip(loop.assembly.requirements, results, strict=True):
+            vectors = loop.quantities.measurands[row.name].vectors(chain) if row.measure in LENGTHS else ()
+            labelled += [("requirement", row.name, output) for output in (result, *chain_of(*vectors))]
+        self._labels = [(role, name) for role, name, _ in labelled]
+        outputs = [*loop.closures.residuals(chain, state), *(output for _, _, output in labelled)]
         values = np.array([value_of(output) for output in outputs], float)
         gradients = [gradient_of(output, len(columns)) for output in outputs]
         return values, np.reshape(gradients, (len(outputs), len(columns)))
@@ -142,22 +183,52 @@ class Jacobian:
         cells[:, self._component_cells] = by_component
         return cells.reshape(len(by_component), len(self.owner), 3)
 
-    def _sensitivities(self, gradients: np.ndarray) -> np.ndarray:
-        """(n, P, 3) from (n, components), without what is only rounding."""
+    def _sensitivities(self, gradients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(n, P, 3) from (n, components), without what is only rounding: as sampled, and at worst."""
         rounding = 1e-13 + 1e-16 * self.loop.mechanism.extent
-        return self._by_piece(np.where(np.abs(gradients) > rounding, gradients, 0.0))
+        plain = self._by_piece(np.where(np.abs(gradients) > rounding, gradients, 0.0))
+        if not (len(plain) and self._overlaps):
+            return plain, plain
+        sampled, worst = plain.copy(), plain.copy()
+        for overlap in self._overlaps:
+            pieces, coordinates, widths = self._places(overlap)
+            own = plain[:, pieces, coordinates]
+            sampled[:, pieces, coordinates] = own @ overlap.scatter
+            if overlap.agreeing is not None and len(rows := np.flatnonzero(own.any(axis=1))):
+                worst[rows[:, None], pieces, coordinates] = overlap.at_worst(own[rows], widths)
+        return np.where(np.abs(sampled) > rounding, sampled, 0.0), worst
 
-    def _length(self, scalar: Response, measure: str, centre: np.ndarray, sensitivities: np.ndarray) -> Response:
-        """A length has a useful gradient only well away from zero, and `offset` and `radial` never."""
+    @cached_property
+    def _overlaps(self) -> list[Overlap]:
+        return [*self.loop.joints.overlaps, *shared_floats(self.loop)]
+
+    def _places(self, overlap: Overlap) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each of its coordinates the piece and the place in that; and the greatest half-width of each cell."""
+        owners = [self.loop.index[cell.variable] for cell in overlap.cells]
+        pieces = self.first_piece[owners] + [cell.number for cell in overlap.cells]
+        return pieces[overlap.places[0]], overlap.places[1], self._widths[owners]
+
+    def _length(self, scalar: Response, measure: str, coordinates: Sequence[Response]) -> Response:
+        """A length has a useful gradient only well away from zero, and `offset` and `radial` never.
+
+        Of several vectors, the one that can grow longest stands for all.
+        """
+        centres = np.reshape([each.mean for each in coordinates], (-1, 3))
+        shape = (len(centres), 3, len(self.owner), 3)
+        at_worst = np.reshape([each.at_worst for each in coordinates], shape)
+        index = np.argmax(
+            np.linalg.norm(centres, axis=1) + [longest(each) @ self._widths[self.owner] for each in at_worst]
+        )
+        centre, worst = centres[index], at_worst[index]
+        sampled = np.reshape([each.sensitivities for each in coordinates], shape)[index]
         sense = -1.0 if measure == Measure.ANGLE and scalar.mean > 90 else 1.0
         length = scalar.mean if sense > 0 else 180 - scalar.mean
         if measure not in (Measure.OFFSET, Measure.RADIAL):
-            half_widths = [_greatest_half_width(variable) for variable in self.loop.variables]
-            sigma = math.sqrt(self.variance(sensitivities) @ np.square(half_widths))
+            sigma = math.sqrt(self.variance(sampled) @ self._widths**2)
             if length > max(3 * sigma, self.loop.mechanism.rounding):
                 return scalar
         centre = centre * (length / (np.linalg.norm(centre) or 1.0))
-        return scalar._replace(sensitivities=sensitivities, centre=centre, sense=sense)
+        return scalar._replace(sensitivities=sampled, at_worst=worst, centre=centre, sense=sense)
 
 
 def _pieces(variable: Variable) -> list[tuple[tuple[int, ...], tuple[float, ...]]]:
@@ -165,9 +236,3 @@ def _pieces(variable: Variable) -> list[tuple[tuple[int, ...], tuple[float, ...]
     if isinstance(variable, ZoneVariable):
         return [(piece.region.coordinates, piece.region.variances) for piece in variable.pieces]
     return [(BAND, (variable.distribution.sigma**2,))]
-
-
-def _greatest_half_width(variable: Variable) -> float:
-    if isinstance(variable, ZoneVariable) and variable.size is not None:
-        return variable.half_width + variable.bonus_moments()[2]
-    return variable.half_width

@@ -1,6 +1,7 @@
 """From a loop's Jacobian to its linear model."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,20 +11,42 @@ from stackup.linear.jacobian import Jacobian, Response
 from stackup.loop.solved import Loop
 from stackup.model.assembly import Assembly
 from stackup.results.linear_model import Bonus, LinearModel
-from stackup.results.vector_length import VectorLength, support
+from stackup.results.vector_length import VectorLength, longest, support
 from stackup.variation.variables import SizeVariable, Variable, ZoneVariable
 
 
 def linearise(assembly: Assembly, *, with_travel: bool = False) -> LinearModel:
     """The requirements of an assembly as linear functions of its tolerances.
 
-    `with_travel` adds a row after them for each adjustment whose travel is limited.
+    `with_travel` adds a row after them for each adjustment whose travel is limited, and then one for each
+    clearance that a joint must have left.
     """
     jacobian = Jacobian(Loop(assembly))
     responses = jacobian.requirements()
     if with_travel:
         responses += [unknown for unknown in jacobian.unknowns() if np.isfinite([unknown.lower, unknown.upper]).any()]
-    return requirements_model(jacobian, responses)[0]
+    margins = jacobian.margins() if with_travel else []
+    return with_sizes_counted_once(jacobian, requirements_model(jacobian, [*responses, *margins])[0], len(margins))
+
+
+def with_sizes_counted_once(jacobian: Jacobian, model: LinearModel, count: int) -> LinearModel:
+    """The model with a true worst case for its last `count` rows, which are clearances.
+
+    A hole that earns a bonus has as much more clearance. The plain sum would take the smallest hole with the bonus of
+    the largest, and so find that a joint jams which is drawn never to.
+    """
+    if not count:
+        return model
+    reach, loop = model.reach.copy(), jacobian.loop
+    net, plain = model.sensitivity[-count:].copy(), np.zeros((count, len(loop.variables)))
+    for zone in loop.zones:
+        if zone.size is not None and zone.size.half_width:
+            size, of_zone = zone.size, reach[-count:, loop.index[zone.name]]
+            least, most = (zone.bonus(size.middle + side * size.half_width) for side in (-1, 1))
+            net[:, loop.index[size.name]] -= of_zone * (most - least) / (2 * size.half_width)
+            plain[:, loop.index[size.name]] += of_zone * abs(most - least) / (2 * size.half_width)
+    reach[-count:] = np.where(plain > 0, np.abs(net) - plain, reach[-count:])
+    return replace(model, reach=reach)
 
 
 def requirements_model(
@@ -33,7 +56,7 @@ def requirements_model(
     model, quantities = linear_model(jacobian, responses), jacobian.loop.quantities
     if not quantities.formulas:
         return model, {}
-    measures = {response.name: response for response in reversed(responses)}
+    measures = {response.name: response for response in reversed(responses)} | jacobian.probes()
     inputs = {
         name: jacobian.size(name) if name in quantities.sizes else measures[name]
         for name in quantities.inputs(list(quantities.formulas))
@@ -89,7 +112,7 @@ class _Effects:
     def __init__(self, jacobian: Jacobian) -> None:
         loop, variables = jacobian.loop, jacobian.loop.variables
         self._jacobian = jacobian
-        self._first_piece = np.searchsorted(jacobian.owner, np.arange(len(variables)))
+        self._first_piece = jacobian.first_piece
         self._is_size = np.array([isinstance(variable, SizeVariable) for variable in variables], bool)
         self._is_pressed = np.array(
             [isinstance(variable, ZoneVariable) and variable.is_pressed for variable in variables], bool
@@ -103,22 +126,28 @@ class _Effects:
 
     def on_value(self, response: Response) -> _Row:
         bands = response.sensitivities[0, self._first_piece, 0]
-        reach = self._jacobian.by_contributor(support(response.sensitivities[0] * self._is_free))
-        sensitivity = np.where(self._is_size | self._is_pressed, bands, reach)
+        reach = self._jacobian.by_contributor(support(response.at_worst[0] * self._is_free))
+        sensitivity = np.where(self._is_size | self._is_pressed, bands, self._or_as_sampled(reach, response))
         return _Row(response.mean + bands @ self._to_middle, bands * self._is_pressed, reach, sensitivity)
 
     def on_length(self, response: Response, centre: np.ndarray) -> _Row:
-        bands, free = response.sensitivities[:, self._first_piece, 0], response.sensitivities * self._is_free
+        bands, free = response.sensitivities[:, self._first_piece, 0], response.at_worst * self._is_free
         middle, length = centre + bands @ self._to_middle, float(np.linalg.norm(centre))
         return _Row(
             middle=response.mean + response.sense * (float(np.linalg.norm(middle)) - length),
             drift=response.sense * centre @ bands * self._is_pressed / (length or 1.0),
-            reach=self._jacobian.by_contributor(_longest(free)),
-            sensitivity=self._jacobian.by_contributor(_longest(response.sensitivities)),
+            reach=self._jacobian.by_contributor(longest(free)),
+            sensitivity=self._or_as_sampled(self._jacobian.by_contributor(longest(response.at_worst)), response),
             vector=VectorLength(
                 middle, np.ascontiguousarray(free.transpose(1, 0, 2)), self._jacobian.owner, response.sense
             ),
         )
+
+    def _or_as_sampled(self, reach: np.ndarray, response: Response) -> np.ndarray:
+        """A zone that a tighter one keeps out of the worst case may still scatter the samples."""
+        if response.at_worst is response.sensitivities:
+            return reach
+        return np.where(reach > 0, reach, self._jacobian.by_contributor(longest(response.sensitivities)))
 
     def covariance(self, response: Response) -> np.ndarray:
         spreads = response.sensitivities[:, self._first_piece, 0] * np.sqrt(
@@ -131,20 +160,13 @@ class _Effects:
 def _bonus(loop: Loop) -> Bonus:
     indices, fractions = [], []
     for zone in loop.zones:
-        if zone.size is not None and (half_width := _half_width(zone.size)):
-            mean, variance, greatest = zone.bonus_moments()
-            indices.append((loop.index[zone.name], loop.index[zone.size.name]))
-            fractions.append((mean / half_width, variance / half_width**2, greatest / half_width))
+        for size, mean, variance, greatest in zone.bonuses:
+            if half_width := _half_width(size):
+                indices.append((loop.index[zone.name], loop.index[size.name]))
+                fractions.append((mean / half_width, variance / half_width**2, greatest / half_width))
     return Bonus(*np.array(indices, int).reshape(-1, 2).T, *np.reshape(fractions, (-1, 3)).T)
 
 
 def _half_width(variable: Variable) -> float:
     """A bonus is a multiple of its size's half-width, so a size measured without scatter keeps a trace of one."""
     return variable.half_width if variable.measured is None else max(variable.half_width, 1e-100)
-
-
-def _longest(sensitivities: np.ndarray) -> np.ndarray:
-    """(P,) the longest vector that each piece makes from (3, P, 3): by its band, or its disc's major axis."""
-    band, a, b = (sensitivities**2).sum(axis=0).T
-    mixed = (sensitivities[..., 1] * sensitivities[..., 2]).sum(axis=0)
-    return np.sqrt(np.maximum(band, (a + b) / 2 + np.hypot((a - b) / 2, mixed)))

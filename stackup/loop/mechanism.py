@@ -1,17 +1,17 @@
 """An assembly's frames as functions of its variables and of its closures' unknowns."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from stackup.engine.algebra import Number
+from stackup.joints.mechanism import JointMechanism
 from stackup.kinematics import AxisRotation, Chain, Step, Translation
 from stackup.model.assembly import Assembly
 from stackup.model.tables import Adjustment, Frame
 from stackup.model.terms import ROTATIONS, TRANSLATIONS
-from stackup.variation.variables import Parameter, Variable, temperature_parameter
+from stackup.variation.variables import Parameter, temperature_parameter
 
 REFERENCE_TEMPERATURE = 20.0
 """°C, at which drawings hold (ISO 1)."""
@@ -25,6 +25,8 @@ class LoopState(NamedTuple):
 
     deviations: Mapping[Parameter, Number]
     at_working_temperature: bool
+    margins: Sequence[tuple[str, Number]] = ()
+    """The clearances that are left in its joints, each with the joint's name. It jams if one is negative."""
 
 
 AS_WRITTEN = LoopState({}, at_working_temperature=False)
@@ -40,8 +42,8 @@ class Mechanism:
         rounding: a difference below this may be no more than the arithmetic's.
     """
 
-    def __init__(self, assembly: Assembly, variables: Sequence[Variable]) -> None:
-        self.assembly, self.variables = assembly, variables
+    def __init__(self, assembly: Assembly, joints: JointMechanism) -> None:
+        self.assembly, self.joints, self.variables = assembly, joints, joints.variables
         self.unknowns = _unknowns(assembly)
         self.written = np.array(
             [getattr(assembly.frames_by_name[unknown.frame], unknown.axis) for unknown in self.unknowns], float
@@ -57,11 +59,23 @@ class Mechanism:
 
     def state(self, components: Components) -> LoopState:
         """The assembly whose variables have these values."""
-        deviations: dict[Parameter, Number] = defaultdict(float)
+        return self._state(dict(components), draws=False)
+
+    def drawn_state(self, components: dict[str, Sequence[Number]]) -> LoopState:
+        """The same for independent random draws, of which those that limit each other are replaced."""
+        by_name = {variable.name: variable for variable in self.variables}
+        for overlap in self.joints.overlaps:
+            overlap.draw(components, by_name)
+        return self._state(components, draws=True)
+
+    def _state(self, components: dict[str, Sequence[Number]], *, draws: bool) -> LoopState:
+        deviations: dict[Parameter, Number] = {}
         for variable in self.variables:
             for parameter, component, factor in variable.couplings:
-                deviations[parameter] += components[variable.name][component] * factor
-        return LoopState(dict(deviations), at_working_temperature=True)
+                deviations[parameter] = deviations.get(parameter, 0.0) + components[variable.name][component] * factor
+        state = LoopState(deviations, at_working_temperature=True)
+        chain = self.chain(state, [0.0] * len(self.unknowns))
+        return state._replace(margins=self.joints.seat(components, deviations, chain, draws=draws))
 
     def chain(
         self, state: LoopState, solution: Sequence[float], deltas: Sequence[Number] = (), caches_poses: bool = False

@@ -8,11 +8,14 @@ from typing import Any
 
 from stackup.engine import algebra
 from stackup.engine.algebra import Number
+from stackup.joints.model import joints_of
 from stackup.kinematics import Chain
 from stackup.loop.measures import Measurand
 from stackup.loop.mechanism import Components
+from stackup.loop.on_features import Gap
 from stackup.model.assembly import Assembly
 from stackup.model.formulas import Formula, Instruction, Operation, parse
+from stackup.model.terms import Measure
 
 Operations = Mapping[Operation, Callable[..., Any]]
 
@@ -35,16 +38,22 @@ class Quantities:
     Attributes:
         measurands: the requirements that measure frames, by name.
         formulas: the others by name, each after those that it reads.
+        probes: what the formulas of gaps read of the frames, by name.
         sizes: the nominal of each size that a formula reads, by name.
     """
 
     def __init__(self, assembly: Assembly, nominal: Chain) -> None:
-        rows = assembly.requirements
-        self.measurands = {row.name: Measurand.at_nominal(nominal, row) for row in rows if row.formula is None}
+        rows, joints = assembly.requirements, joints_of(assembly)
+        gaps = {row.name: Gap(row, joints, nominal) for row in rows if row.measure is Measure.GAP}
+        self.probes = {name: probe for gap in gaps.values() for name, probe in gap.probes.items()}
         parsed = {row.name: parse(row.formula) for row in rows if row.formula is not None}
+        parsed |= {name: parse(gap.formula) for name, gap in gaps.items()}
+        self.measurands = {
+            row.name: Measurand.at_nominal(nominal, row, joints) for row in rows if row.name not in parsed
+        }
         order = list(TopologicalSorter({name: formula.names for name, formula in parsed.items()}).static_order())
         self.formulas = {name: parsed[name] for name in order if name in parsed}
-        sizes = (name for name in order if name not in parsed and name not in self.measurands)
+        sizes = (name for name in order if name not in parsed.keys() | self.measurands.keys() | self.probes.keys())
         self.sizes = {name: assembly.nominal_size(name) or 0.0 for name in sizes}
 
     def values(self, names: Iterable[str], chain: Chain, components: Components) -> list[Number]:
@@ -52,8 +61,8 @@ class Quantities:
         names = list(names)
         known = {}
         for name in self.inputs(names):
-            if name in self.measurands:
-                known[name] = self.measurands[name].value(chain)
+            if measurand := self.measurands.get(name) or self.probes.get(name):
+                known[name] = measurand.value(chain)
             else:
                 known[name] = self.sizes[name] + self.sense(name) * components.get(name, [0.0])[0]
         return self.calculated(names, known)

@@ -2,21 +2,24 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
-from stackup.engine.algebra import Number
+from stackup.engine.algebra import Number, fail_if_negative, maximum
 from stackup.errors import ModelError
+from stackup.joints.mechanism import JointMechanism
 from stackup.kinematics import Chain
 from stackup.loop.closures import Closures
-from stackup.loop.mechanism import AS_WRITTEN, Components, Mechanism
+from stackup.loop.mechanism import AS_WRITTEN, Components, LoopState, Mechanism
 from stackup.loop.quantities import Quantities, has_value
 from stackup.loop.tilts import derive_tilts
 from stackup.model.assembly import Assembly
 from stackup.model.tables import ORIGIN, Requirement
-from stackup.model.terms import Measure
+from stackup.model.terms import DIAMETERS, Measure
 from stackup.variation.correlation import find_dependence
-from stackup.variation.variables import SizeVariable, Variable, ZoneVariable, drawing_variables
+from stackup.variation.variables import SizeVariable, ZoneVariable, drawing_variables
 
 _LEAST_SCALE = 1e-6
 
@@ -36,14 +39,15 @@ class Loop:
         self.assembly = assembly
         drawn = drawing_variables(assembly)
         measured_tilts, derived_tilts, self.tilts = derive_tilts(assembly, drawn)
-        self.variables: list[Variable] = [*drawn, *measured_tilts, *derived_tilts]
-        self.stated = len(drawn) + len(measured_tilts)
+        self.joints = JointMechanism(assembly, [*drawn, *measured_tilts], derived_tilts)
+        self.variables = self.joints.variables
+        self.stated = len(self.variables) - len(derived_tilts)
         self.index = {variable.name: i for i, variable in enumerate(self.variables)}
         self.sizes = {variable.name: variable for variable in self.variables if isinstance(variable, SizeVariable)}
         self.zones = [variable for variable in self.variables if isinstance(variable, ZoneVariable)]
         self.dependence = find_dependence(self.sizes, assembly.correlations)
 
-        self.mechanism = Mechanism(assembly, self.variables)
+        self.mechanism = Mechanism(assembly, self.joints)
         self.closures = Closures(self.mechanism)
         self.at_nominal = self.closures.at_nominal()
         self.at_mean = self.closures.at_mean(self.mechanism.state(self.mean_components()), self.at_nominal)
@@ -80,12 +84,27 @@ class Loop:
         """Whether the requirements ask about so many pairs of frames that it pays to cache every frame's pose."""
         return len({(row.from_, row.to, row.axes) for row in self.assembly.requirements if row.formula is None}) > 3
 
+    def draw(self) -> tuple[Components, LoopState]:
+        """A random assembly, in tracers."""
+        normals = self.dependence.normals(self.sizes)
+        components: dict[str, Sequence[Number]] = {
+            name: [size.draw(normals[name])] for name, size in self.sizes.items()
+        }
+        components |= {zone.name: zone.draw(components) for zone in self.zones}
+        return components, self.mechanism.drawn_state(components)
+
+    def jammed(self, state: LoopState) -> Number:
+        """Of a random assembly: NaN in the samples in which a joint jams, and else 0."""
+        if not state.margins:
+            return 0.0
+        return fail_if_negative(self.mechanism.rounding - reduce(maximum, (-margin for _, margin in state.margins)))
+
     def mean_components(self) -> Components:
         """Every variable at its mean. A zone's is 0, but for a float that is pressed to one side."""
         means: dict[str, list[Number]] = {name: [size.mean] for name, size in self.sizes.items()}
         for zone in self.zones:
             if zone.is_pressed:
-                means[zone.name] = [zone.half_width + (0.0 if zone.size is None else zone.bonus_moments()[0])]
+                means[zone.name] = [zone.mean_half_width]
             else:
                 means[zone.name] = [0.0] * sum(len(piece.motions) for piece in zone.pieces)
         return means
@@ -110,7 +129,7 @@ def _limits(row: Requirement, nominal: float) -> tuple[float, float]:
         lower, upper = _open_ended(row.lower, row.upper)
     else:
         below, above = row.tolerance if isinstance(row.tolerance, tuple) else (-row.tolerance, row.tolerance)
-        if row.measure is Measure.COAXIALITY:  # the zone lies about the axis, however the frames are drawn
+        if row.measure in DIAMETERS:  # the zone lies about the axis, however the frames are drawn
             nominal = 0.0
         lower, upper = nominal + below, nominal + above
     # A limit that the measure cannot cross is none. It would only spoil the Cpk.
@@ -124,5 +143,12 @@ def _open_ended(lower: float | None, upper: float | None) -> tuple[float, float]
 
 def nominal_poses(assembly: Assembly) -> dict[str, np.ndarray]:
     """(4, 4) origin_from_frame of every frame and of the origin, as written and with the closures solved."""
-    chain = Loop(assembly).nominal
+    chain = Loop(bare_loop(assembly)).nominal
     return {name: chain.pose(name).matrix() for name in (ORIGIN, *assembly.frames_by_name)}
+
+
+def bare_loop(assembly: Assembly) -> Assembly:
+    """The frames and closures alone. What hangs from a feature that has no frame yet hangs from the origin."""
+    known = {ORIGIN, *assembly.frames_by_name}
+    frames = [frame if frame.parent in known else replace(frame, parent=ORIGIN) for frame in assembly.frames]
+    return Assembly(frames, closures=[row for row in assembly.closures if {row.from_, row.to} <= known])

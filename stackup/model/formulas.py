@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import lru_cache, reduce
@@ -84,6 +84,17 @@ def parse(text: str) -> Formula:
     if len(text) > MAX_LENGTH:
         raise ModelError(f"The formula has {len(text):,} characters, and the limit is {MAX_LENGTH:,}. Split it.")
     return _Parser(text).formula()
+
+
+def with_names(text: str, names: Mapping[str, str]) -> str:
+    """The formula with some of its names replaced."""
+
+    def renamed(match: re.Match[str]) -> str:
+        name = " ".join((match["word"] or match["name"] or "").split())
+        is_function = text[match.end() :].lstrip().startswith("(")
+        return f"[{names[name]}]" if names.get(name, name) != name and not is_function else match[0]
+
+    return _TOKEN.sub(renamed, text)
 
 
 class _Token(NamedTuple):

@@ -35,6 +35,18 @@ class Part:
         """The frame that a feature moves with."""
         return self.carriers.get(feature, self.frame)
 
+    def qualified(self, feature: str) -> str:
+        """A feature's name in an assembly: `part.feature`."""
+        return f"{self.name}.{feature}" if self.name else feature
+
+    def check_name(self, check: Check) -> str:
+        """The name of a callout as a whole."""
+        return self._named(check.name)
+
+    def datum_shift_name(self, check: Check, datum: str) -> str:
+        """The name of the shift that a datum feature at MMB or LMB allows a check."""
+        return f"{self.check_name(check)} shift on {datum}"
+
     def size_name(self, feature: str) -> str:
         """The name of the tolerance on a feature's size."""
         return self._named(size_name(feature))

@@ -201,10 +201,11 @@ class Requirement:
 
     Attributes:
         name: A unique name.
-        to: The frame that is measured.
+        to: The frame that is measured. With `with_joints`, it may be a feature, and so may `from_`.
         measure: `x`, `y`, `z`, `rx`, `ry`, `rz`, `distance`, `angle` (between the z axes), `offset` (the length of
-            the departure from nominal), `radial` (its x-y part) or `coaxiality` (the diameter of the zone about the z
-            axis of `from_` that holds the origin of `to`).
+            the departure from nominal), `radial` (its x-y part), `coaxiality` (the diameter of the zone about the z
+            axis of `from_` that holds `to`), `runout` (what an indicator reads as `to` turns about that axis) or `gap`
+            (the least distance between two features' surfaces).
         from_: The frame that it is measured from.
         axes: The frame along whose axes it is measured. None is `from_`.
         lower: The lower specification limit.
@@ -386,6 +387,11 @@ class Tables:
     def frames_by_name(self) -> dict[str, Frame]:
         """Every frame but the origin."""
         return {frame.name: frame for frame in self.frames}
+
+    @cached_property
+    def feature_frames(self) -> frozenset[str]:
+        """The frames that are features. A plain loop has none."""
+        return frozenset()
 
     @cached_property
     def tolerances_by_name(self) -> dict[str, Tolerance]:

@@ -130,18 +130,23 @@ class Measure(StrEnum):
     OFFSET = "offset"
     RADIAL = "radial"
     COAXIALITY = "coaxiality"
+    RUNOUT = "runout"
+    GAP = "gap"
     FORMULA = "formula"
 
     @property
     def bounds(self) -> tuple[float, float]:
         """The least and the greatest value that the measure can have."""
-        if self in DEGREES_OF_FREEDOM or self is Measure.FORMULA:
+        if self in DEGREES_OF_FREEDOM or self in (Measure.GAP, Measure.FORMULA):
             return -math.inf, math.inf
         return 0.0, 180.0 if self is Measure.ANGLE else math.inf
 
 
 ANGULAR = (Measure.RX, Measure.RY, Measure.RZ, Measure.ANGLE)
-LENGTHS = (Measure.DISTANCE, Measure.ANGLE, Measure.OFFSET, Measure.RADIAL, Measure.COAXIALITY)
+DIAMETERS = (Measure.COAXIALITY, Measure.RUNOUT)
+"""The measures that are twice the distance from an axis, however the frames are drawn."""
+ABOUT_AN_AXIS = (Measure.RADIAL, *DIAMETERS)
+LENGTHS = (Measure.DISTANCE, Measure.ANGLE, Measure.OFFSET, *ABOUT_AN_AXIS)
 """The measures that are the length of a vector."""
 
 

@@ -247,6 +247,8 @@ def _measure_faults(row: Requirement, assembly: Tables) -> Faults:
         yield "formula", "Give a formula, or a frame and a measure."
     elif row.from_ == row.to:
         yield "to", f'It measures from "{row.to}" to itself. Name two different frames.'
+    elif row.measure is Measure.GAP and not {row.from_, row.to} <= assembly.feature_frames:
+        yield "measure", "A gap lies between the surfaces of two features. Between frames, measure x, y or z."
 
 
 def _formula_faults(row: Requirement, text: str, assembly: Tables) -> Faults:

@@ -11,7 +11,6 @@ from stackup.errors import ModelError
 from stackup.loop.solved import Loop
 from stackup.model.assembly import Assembly
 from stackup.model.tables import ORIGIN
-from stackup.variation.variables import ZoneVariable
 from virtualgauge.common.names import did_you_mean
 
 
@@ -21,29 +20,18 @@ class TracedLoop:
     Attributes:
         components: of each variable, by name.
         closures: the solution of the closures.
-        closed: 0 in the samples that close within their travel, and else NaN.
+        closed: 0 in the samples that close within their travel and do not jam, and else NaN.
     """
 
     def __init__(self, loop: Loop, caches_poses: bool) -> None:
-        normals = loop.dependence.normals(loop.sizes)
-        self.components = {name: [size.draw(normals[name])] for name, size in loop.sizes.items()}
-        self.components |= {zone.name: self._draw(zone) for zone in loop.zones}
-        state = loop.mechanism.state(self.components)
+        self.components, state = loop.draw()
         self.closures = loop.closures.trace(state, loop.at_mean)
-        self.closed = self.closures.converged + self.closures.within_travel
+        self.closed = self.closures.converged + self.closures.within_travel + loop.jammed(state)
         self.chain = loop.mechanism.chain(state, loop.at_mean.tolist(), self.closures.deltas, caches_poses)
 
     def program(self, outputs: Iterable[Number], extras: Iterable[Number] = ()) -> Program:
         """The program that computes these tracers, as `assemble` takes them."""
         return assemble(list(outputs), self.closures.iteration, list(extras))
-
-    def _draw(self, zone: ZoneVariable) -> list[Number]:
-        radius, point = zone.radius(self.components), list[Number]()
-        if zone.is_pressed:
-            return [radius]
-        for piece in zone.pieces:
-            point += piece.region.draw(zone.name, first=len(point))
-        return [coordinate * radius for coordinate in point]
 
 
 @dataclass(frozen=True, eq=False)

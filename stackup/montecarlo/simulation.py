@@ -45,7 +45,7 @@ class LoopSimulation:
         traced = TracedLoop(loop, loop.measures_many_frames)
         measures = []
         for row, value in zip(loop.assembly.requirements, loop.values(traced.chain, traced.components), strict=True):
-            measures.append((value if row.formula is None else or_failed(value)) + traced.closed)
+            measures.append((or_failed(value) if row.name in loop.quantities.formulas else value) + traced.closed)
         self.is_normal = [not isinstance(measure, Tracer) or measure.node.is_normal for measure in measures]
 
         rows = list(measures)
@@ -53,7 +53,7 @@ class LoopSimulation:
         for at_mean, delta in zip(unknowns_at_mean, traced.closures.deltas, strict=True):
             rows.append(at_mean + delta + traced.closures.converged)
         self.closed_row = 0
-        if not measures or loop.assembly.requirements[0].formula is not None:
+        if not measures or loop.assembly.requirements[0].name in loop.quantities.formulas:
             self.closed_row = len(rows)
             rows.append(traced.closed)
 
@@ -66,7 +66,7 @@ class LoopSimulation:
 
         owners, components = [], []
         for index, variable in enumerate(loop.variables):
-            if variable.couplings or variable.name in loop.quantities.sizes:
+            if variable.couplings or variable.name in loop.joints.names or variable.name in loop.quantities.sizes:
                 components += traced.components[variable.name]
                 owners += [index] * len(traced.components[variable.name])
         self._owners = np.array(owners, int)

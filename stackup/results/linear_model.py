@@ -15,6 +15,8 @@ from stackup.results.vector_length import VectorLength, divide_or_zero
 class Bonus:
     """Bonus tolerances at MMC or LMC: each zone's radius gains its size's half-width times a fraction.
 
+    The float of a joint follows two sizes, and so appears twice.
+
     All of shape (B,): the two contributors, and the mean, the variance and the greatest value of the fraction.
     """
 
@@ -101,7 +103,8 @@ class LinearModel:
     def rms_widths(self, h: np.ndarray) -> np.ndarray:
         """(C,) root mean square of each contributor's half-width over the sizes that give it a bonus."""
         widths, bonus = self.mean_widths(h), self.bonus
-        widths[bonus.zone] = np.sqrt(widths[bonus.zone] ** 2 + bonus.variance * h[bonus.size] ** 2)
+        variances = np.bincount(bonus.zone, bonus.variance * h[bonus.size] ** 2, len(widths))
+        widths[bonus.zone] = np.sqrt(widths**2 + variances)[bonus.zone]
         return widths
 
     def mean(self, h: np.ndarray) -> np.ndarray:
@@ -159,7 +162,7 @@ class LinearModel:
 
     def _widths(self, h: np.ndarray, fraction: np.ndarray) -> np.ndarray:
         widths = np.concatenate([h, self.tilts.half_widths(h)])
-        widths[self.bonus.zone] += fraction * h[self.bonus.size]
+        np.add.at(widths, self.bonus.zone, fraction * h[self.bonus.size])
         return widths
 
     def _to_drawing(self, slope: np.ndarray, h: np.ndarray, fraction: np.ndarray) -> np.ndarray:

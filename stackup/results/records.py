@@ -290,6 +290,25 @@ class FramePose:
 
 
 @dataclass(frozen=True)
+class JointResult:
+    """What a joint does in the loop that was derived.
+
+    Attributes:
+        name: Its name, or its features.
+        part: The part that it locates.
+        pairs: Each locating feature with the one that it rests on, as `part.feature`.
+        takes: The degrees of freedom that it takes, in the base's axes: `x`, `rz`, or an oblique `(0.6, 0.8, 0)`.
+        floats: The contributors that are its clearances.
+    """
+
+    name: str
+    part: str
+    pairs: tuple[tuple[str, str], ...]
+    takes: tuple[str, ...]
+    floats: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Analysis:
     """The tolerance analysis of a whole assembly. `analysis[name]` is the result of one requirement.
 
@@ -297,7 +316,8 @@ class Analysis:
         requirements: A result for each requirement, in the assembly's order.
         adjustments: For each unknown of the closures, its value and the travel that it needs, in the model's unit
             of length or in degrees.
-        failed: The samples that could not be assembled, with a 95 % interval of their share. None without closures.
+        failed: The samples that could not be assembled, with a 95 % interval of their share. None without closures
+            or joints.
         frames: Each frame at nominal, in the origin's coordinates: `position` (3,) and `axes` (3, 3).
         linear: The linearised model, whose `sensitivity` is (requirements, contributors).
         samples: The number of Monte Carlo samples.
@@ -305,6 +325,7 @@ class Analysis:
         notes: Warnings about the assembly as a whole.
         conforming: The yield: the samples that assemble and are within the limits of every requirement, with a 95 %
             interval of their `share`. None if no requirement has a limit.
+        joints: Each joint, in the order in which the parts go together.
     """
 
     requirements: tuple[RequirementResult, ...]
@@ -316,6 +337,7 @@ class Analysis:
     seed: int
     notes: tuple[str, ...]
     conforming: Rate | None = None
+    joints: tuple[JointResult, ...] = ()
 
     def __getitem__(self, name: str) -> RequirementResult:
         """The result of the requirement of that name."""

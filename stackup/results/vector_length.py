@@ -68,6 +68,13 @@ def support(sensitivities: np.ndarray) -> np.ndarray:
     return np.maximum(np.abs(sensitivities[..., 0]), np.sqrt(sensitivities[..., 1] ** 2 + sensitivities[..., 2] ** 2))
 
 
+def longest(sensitivities: np.ndarray) -> np.ndarray:
+    """(P,) the longest vector that each piece makes from (3, P, 3): by its band, or its disc's major axis."""
+    band, a, b = (sensitivities**2).sum(axis=0).T
+    mixed = (sensitivities[..., 1] * sensitivities[..., 2]).sum(axis=0)
+    return np.sqrt(np.maximum(band, (a + b) / 2 + np.hypot((a - b) / 2, mixed)))
+
+
 def farthest_points(sensitivities: np.ndarray) -> np.ndarray:
     """The points (..., 3) at which pieces reach their `support`."""
     reach = support(sensitivities)[..., None]

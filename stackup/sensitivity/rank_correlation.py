@@ -58,8 +58,10 @@ def _independent(loop: Loop) -> np.ndarray:
     """(C,) whether each contributor is uncorrelated with all others."""
     dependent = {*loop.dependence.mixtures}
     for zone in loop.zones:
-        if zone.is_pressed and zone.size is not None:
-            dependent |= {zone.name, zone.size.name}
+        if zone.is_pressed and zone.bonuses:
+            dependent |= {zone.name, *(bonus.size.name for bonus in zone.bonuses)}
+    dependent |= {cell.variable for overlap in loop.joints.overlaps for cell in overlap.cells}
+    dependent |= {each.name for floats in loop.joints.shared_floats for each in floats}
     return np.array([name not in dependent for name in loop.index], bool)
 
 

@@ -30,6 +30,9 @@ def sobol_study(
     """Each contributor is one factor, however many streams it has. Correlated ones are one factor together."""
     rows, streams = len(model.requirements), simulation.program.streams
     clusters = loop.dependence.clusters()
+    for floats in loop.joints.shared_floats:
+        names = frozenset(each.name for each in floats)
+        clusters |= dict.fromkeys(names, names)
     factors: dict[frozenset[str], list[int]] = {}
     for index, (owner, _) in enumerate(streams):
         factors.setdefault(clusters.get(owner, frozenset({owner})), []).append(index)

@@ -72,7 +72,10 @@ def _copula(
     matrix, trials = np.eye(len(names)), np.linspace(-1, 1, 2001)
     for row in stated:
         i, j = index[row.a], index[row.b]
-        matrix[i, j] = matrix[j, i] = np.interp(row.coefficient, _pearson(series[i], series[j], trials), trials)
+        if sizes[row.a].distribution.table is None and sizes[row.b].distribution.table is None:
+            matrix[i, j] = matrix[j, i] = row.coefficient
+        else:
+            matrix[i, j] = matrix[j, i] = np.interp(row.coefficient, _pearson(series[i], series[j], trials), trials)
     factor = _cholesky(matrix)
     mixtures = {}
     for name, weights in zip(names, factor, strict=True):

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -48,6 +49,10 @@ class _Contributor:
         """The tolerance's name."""
         return self.tolerance.name
 
+    def on(self, frame: str) -> Self:
+        """The same, counted to a frame."""
+        return replace(self, frames=(frame,))
+
 
 @dataclass(frozen=True, eq=False)
 class SizeVariable(_Contributor):
@@ -61,6 +66,11 @@ class SizeVariable(_Contributor):
     def mean(self) -> float:
         """The mean deviation. The worst case lies about `middle`, which a mean shift does not move."""
         return self.centre + self.half_width * self.distribution.mean
+
+    @property
+    def greatest_half_width(self) -> float:
+        """Its half-width: a dimension has no bonus."""
+        return self.half_width
 
     @property
     def worst_case_cpk(self) -> float:
@@ -81,6 +91,15 @@ class SizeVariable(_Contributor):
         if (parts := self.parts) is not None:
             return look_up(parts, floor(at_normal(PROBABILITIES, z) * len(parts)))
         return self.distribution.draw(z) * self.half_width + self.centre
+
+
+class BonusMoments(NamedTuple):
+    """What a size adds to the half-width of a zone or float: on average, as a variance, and at most."""
+
+    size: SizeVariable
+    mean: float
+    variance: float
+    greatest: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,10 +131,35 @@ class ZoneVariable(_Contributor):
         """The half-width with the bonus that the deviations `sizes` give."""
         return self.half_width + (0.0 if self.size is None else self.bonus(sizes[self.size.name][0]))
 
-    def bonus_moments(self) -> tuple[float, float, float]:
-        """The mean, the variance and the greatest value of `bonus` over the size's distribution."""
-        assert self.size is not None
-        size = self.size
+    def draw(self, sizes: Mapping[str, Sequence[Number]]) -> list[Number]:
+        """Its components in a random assembly with these sizes."""
+        radius, point = self.radius(sizes), list[Number]()
+        if self.is_pressed:
+            return [radius]
+        for piece in self.pieces:
+            point += piece.region.draw(self.name, first=len(point))
+        return [coordinate * radius for coordinate in point]
+
+    @cached_property
+    def mean_half_width(self) -> float:
+        """With its mean bonus."""
+        return self.half_width + sum(bonus.mean for bonus in self.bonuses)
+
+    @cached_property
+    def rms_half_width(self) -> float:
+        """The root mean square over the sizes that give it a bonus."""
+        return math.sqrt(self.mean_half_width**2 + sum(bonus.variance for bonus in self.bonuses))
+
+    @cached_property
+    def greatest_half_width(self) -> float:
+        """With all its bonus."""
+        return self.half_width + sum(bonus.greatest for bonus in self.bonuses)
+
+    @cached_property
+    def bonuses(self) -> list[BonusMoments]:
+        """The moments of `bonus` over the size's distribution, if it has a size."""
+        if (size := self.size) is None:
+            return []
         if (deviations := size.parts) is None:
             deviations, weights = size.centre + size.half_width * size.distribution.values, WEIGHTS
         else:
@@ -124,7 +168,7 @@ class ZoneVariable(_Contributor):
         bonuses = np.interp(deviations, limits, [self.bonus(limit) for limit in limits])
         mean = float(weights @ bonuses)
         greatest = max(self.bonus(size.middle - size.half_width), self.bonus(size.middle + size.half_width))
-        return mean, float(weights @ (bonuses - mean) ** 2), greatest
+        return [BonusMoments(size, mean, float(weights @ (bonuses - mean) ** 2), greatest)]
 
 
 Variable = SizeVariable | ZoneVariable

@@ -30,6 +30,11 @@ class Piece(NamedTuple):
     region: Region
     motions: np.ndarray
 
+    @classmethod
+    def apart(cls, region: Region) -> "Piece":
+        """A piece that moves no frame by itself."""
+        return cls(region, np.zeros((len(region.coordinates), 6)))
+
 
 def zone_pieces(row: Tolerance, is_measured: bool) -> list[Piece]:
     """The pieces of a zone or float. A measured one scatters as a plain normal, with 3 sigma for its half-width."""
@@ -41,12 +46,17 @@ def zone_pieces(row: Tolerance, is_measured: bool) -> list[Piece]:
     if row.pressed is PressedSide.ANY:
         return [Piece(regions.RIM, _directions(row)[1] * holes)]
     coordinates, motions = _degrees_of_freedom(row)
-    default = Distribution.UNIFORM if row.kind is Kind.FLOAT else Distribution.NORMAL
+    return [Piece(zone_region(row, coordinates, is_measured), piece_motions) for piece_motions in motions] * holes
+
+
+def zone_region(row: Tolerance, coordinates: tuple[int, ...], is_measured: bool) -> Region:
+    """How a zone or float scatters over a band, a disc or the region of a face."""
+    if row.pressed is PressedSide.ANY:
+        return regions.region(coordinates, Distribution.TWO_POINT, 1.0)
     if is_measured:
-        region = regions.unbounded(coordinates, 1 / 3)
-    else:
-        region = regions.region(coordinates, Distribution(row.distribution or default), row.cpk)
-    return [Piece(region, piece_motions) for piece_motions in motions] * holes
+        return regions.unbounded(coordinates, 1 / 3)
+    default = Distribution.UNIFORM if row.kind is Kind.FLOAT else Distribution.NORMAL
+    return regions.region(coordinates, Distribution(row.distribution or default), row.cpk)
 
 
 def measured_half_width(row: Tolerance, measured: Measured) -> float:

@@ -26,6 +26,7 @@ def stackup_data(study: StackupStudy) -> dict[str, Any]:
         "yield": result.conforming.share if result.conforming else None,
         "yield_interval": asdict(result.conforming.interval) if result.conforming else None,
         "adjustments": [asdict(adjustment) for adjustment in result.adjustments],
+        "joints": [asdict(joint) for joint in result.joints],
         "failed_assemblies": rate_data(result.failed) if result.failed else None,
         "fits": [fit_data(fit) for fit in study.fits],
         "measured": _matching_data(study.matching, study.fit_matches) if study.matching else None,

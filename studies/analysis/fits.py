@@ -1,7 +1,7 @@
 """A model's fits as `stackup.fits` takes them, with what was measured of their parts."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from scans.reports import Measurements
@@ -9,13 +9,14 @@ from stackup import Assembly, Tolerance
 from stackup.fits import Fit, FitResult, Member, Part, with_fit_tolerances
 from stackup.fits.model import DEFAULT_RATE
 from stackup.fits.tolerances import drawn_tolerances, measurable_tolerances, stands_for
-from stackup.model.tables import ORIGIN
+from stackup.joints.model import joints_of
 from studies.analysis.measured import Match, Matching, finder, match_measurements, sample_correlations
 from studies.model import Model
 from studies.model.cells.reading import Form, Origin
-from studies.model.tables.parts import PlacedFeature
-from virtualgauge.common.names import size_name
+from studies.model.joints import part_of
+from studies.model.tables.parts import FitRow, PlacedFeature
 from virtualgauge.common.units import LENGTHS
+from virtualgauge.mating.joint import largest_bolt
 
 
 @dataclass(frozen=True)
@@ -29,14 +30,25 @@ class FitStudy:
 
 def fits_of(model: Model) -> tuple[Fit, ...]:
     """Each row of the model's `fits`."""
-    parts = _unambiguous(model, {name: _part(model, name) for name in model.parts} if model.fits else {})
+    if joined := joints_of(model.assembly).parts:
+        parts: dict[str | None, Part] = {name or None: _joined(part) for name, part in joined.items()}
+    else:
+        parts = _unambiguous(model, {name: part_of(model, name) for name in model.parts} if model.fits else {})
 
     def members(features: Sequence[PlacedFeature]) -> list[Member]:
         return [Member(parts[placed.part], placed.feature.name) for placed in features]
 
     unit = LENGTHS[model.units]
     return tuple(
-        Fit(row.name, members(row.holes), members(row.pins), row.free, row.rate or DEFAULT_RATE, row.bolt, unit)
+        Fit(
+            row.name,
+            members(row.holes),
+            members(row.pins),
+            row.free,
+            row.rate or DEFAULT_RATE,
+            _bolt(row, joined),
+            unit,
+        )
         for row in model.fits
     )
 
@@ -78,11 +90,17 @@ def as_measured(assembly: Assembly, fit: Fit, matches: Sequence[Match]) -> Assem
     return replace(assembly, measured=measured, correlations=correlations)
 
 
-def _part(model: Model, name: str | None) -> Part:
-    frames = {placed.feature.name: placed.frame or ORIGIN for placed in model.features if placed.part == name}
-    processes = {size_name(placed.feature.name): placed.process for placed in model.features if placed.part == name}
-    processes |= {placed.check.name: placed.process for placed in model.checks if placed.part == name}
-    return Part(name or "", model.drawing_of(name), next(iter(frames.values())), frames, processes=processes)
+def _joined(part: Part) -> Part:
+    """The joints' loop already moves each of its features by its callouts, so the fit adds only their sizes."""
+    return replace(part, drawing=replace(part.drawing, checks=()))
+
+
+def _bolt(row: FitRow, joined: Mapping[str, Part]) -> float | None:
+    """The fit's own; or for joined parts, whose callouts the fit does not see, the largest that those allow."""
+    members = [placed for placed in (*row.holes, *row.pins) if (placed.part or "") in joined]
+    if row.bolt or not members or any(placed.feature.is_external for placed in members):
+        return row.bolt
+    return min(largest_bolt(placed.feature, joined[placed.part or ""].drawing) for placed in members)
 
 
 def _unambiguous(model: Model, parts: dict[str | None, Part]) -> dict[str | None, Part]:

@@ -9,8 +9,9 @@ import numpy as np
 
 from scans.errors import InputError, Problems
 from scans.reports import Characteristic, Measurements
-from stackup import Assembly, Correlation, Frame, Measured, Tolerance
-from stackup.model.terms import ROTATIONS, Axis, Kind
+from stackup import Assembly, Correlation, Measured, Tolerance
+from stackup.joints.model import joints_of
+from stackup.model.terms import ORIENTATION_ZONES, ROTATIONS, TRANSLATIONS, Axis, Kind
 from studies.model import Model
 from virtualgauge.common.names import deviation_name, did_you_mean, listed
 
@@ -63,10 +64,10 @@ def match_measurements(model: Model, measurements: Measurements, *, resample: bo
     matches, used = list[Match](), set[str]()
     notes, problems = list(measurements.notes), Problems()
     by_part: dict[str | None, list[Match]] = {}
-    located = set()
+    located, parts = set(), joints_of(model.assembly).owners
     for tolerance in _variables(model.assembly):
-        wanted = tolerance.measured or tolerance.name
-        characteristic = find(wanted)
+        wanted, part = tolerance.measured or tolerance.name, parts.get(tolerance.name)
+        characteristic = find(f"{part}.{wanted}") or find(wanted) if part else find(wanted)
         if frame := model.assembly.frames_by_name.get(tolerance.frame or ""):
             with problems.gathered():
                 deviations = _deviation_matches(tolerance, find, model, resample)
@@ -89,9 +90,15 @@ def match_measurements(model: Model, measurements: Measurements, *, resample: bo
             continue
         with problems.gathered():
             matches.append(_match(tolerance, characteristic, model, resample))
+            if part is not None and tolerance.kind is Kind.DIMENSION:
+                by_part.setdefault(part, []).append(matches[-1])
     problems.raise_any()
     unmatched = tuple(other.name for other in measurements if other.name not in used)
     matched = located | {match.tolerance for match in matches}
+    sources = joints_of(model.assembly).sources
+    matched |= {
+        name for name in sources if sources[name].table == "joints" or not _lacking(name, matched, model.assembly)
+    }
     unmeasured = tuple(name for name in model.assembly.tolerances_by_name if name not in matched)
     if rejected := [each.name for each in measurements if each.is_attribute and False in each.passes.values()]:
         notes.append(
@@ -132,7 +139,7 @@ def _deviation_matches(
         zero = zero_of(dimension, found, mean, model)
         measured = Measured(found.sigma or 0.0, mean - zero)
         if resample:
-            measured = _with_parts(measured, found, model.assembly.frames_by_name.get(zone.frame or ""), zero, 1.0)
+            measured = _with_parts(measured, found, model.assembly.frames_by_name[zone.frame or ""].part, zero, 1.0)
         matches.append(Match(name, found, measured, zone.half_width))
     return matches
 
@@ -140,15 +147,10 @@ def _deviation_matches(
 def _on_directions(matches: Sequence[Match], assembly: Assembly) -> Iterator[str]:
     """The notes on zones of which only the position values are known."""
     zones, matched = assembly.tolerances_by_name, {match.tolerance for match in matches}
-    undirected = [
-        match
-        for match in matches
-        if match.tolerance in zones and not zones[match.tolerance].deviations.keys() <= matched
-    ]
-    if not undirected:
+    positions = [match for match in matches if match.tolerance in zones and zones[match.tolerance].deviations]
+    if not (undirected := [match for match in positions if _lacking(match.tolerance, matched, assembly)]):
         return
-    example = zones[undirected[0].tolerance]
-    columns = (f'"{deviation_name(example.measured or example.name, axis)}"' for axis in example.deviations.values())
+    columns = (f'"{name}"' for name in _lacking(undirected[0].tolerance, set(), assembly)[:2])
     yield (
         f"Position values have no direction, so these are taken to scatter about nominal: "
         f"{listed(match.tolerance for match in undirected)}. A feature that is always off to one side can give several "
@@ -156,6 +158,19 @@ def _on_directions(matches: Sequence[Match], assembly: Assembly) -> Iterator[str
     )
     if one_sided := [match.tolerance for match in undirected if _is_off_centre(match)]:
         yield f"The values of {listed(one_sided)} scatter too little for their mean, so they are likely off centre."
+
+
+def _lacking(name: str, matched: set[str], assembly: Assembly) -> list[str]:
+    """The names under which a zone's deviations are to be measured, as far as they are not among `matched`."""
+    zone, joints = assembly.tolerances_by_name[name], joints_of(assembly)
+    if (source := joints.sources.get(name)) is None:
+        axes = (axis for own, axis in zone.deviations.items() if own not in matched)
+        return [deviation_name(zone.measured or zone.name, axis) for axis in axes]
+    if source.table != "checks" or zone.kind is Kind.DIMENSION:
+        return [name]
+    axes = ROTATIONS if zone.kind in ORIENTATION_ZONES else TRANSLATIONS
+    names = (joints.parts[source.part].shift_name(feature, axis) for feature in source.features for axis in axes)
+    return [each for each in names if each in joints.measurable and each not in matched]
 
 
 def _is_off_centre(match: Match) -> bool:
@@ -179,7 +194,10 @@ def finder(measurements: Measurements) -> Callable[[str], Characteristic | None]
 
 
 def _variables(assembly: Assembly) -> Iterator[Tolerance]:
-    yield from assembly.tolerances_by_name.values()
+    joints = joints_of(assembly)
+    floats = {name for name, source in joints.sources.items() if source.table == "joints"}  # they follow their sizes
+    yield from (row for row in assembly.tolerances_by_name.values() if row.name not in floats)
+    yield from joints.measurable.values()
     tilts = (Tolerance(f"{f.name}.{axis}", f.name, axis) for f in assembly.frames if f.tilt for axis in ROTATIONS)
     yield from (tilt for tilt in tilts if tilt.name not in assembly.tolerances_by_name)
 
@@ -198,7 +216,8 @@ def _match(tolerance: Tolerance, characteristic: Characteristic, model: Model, r
         characteristic.sigma or 0.0, None if characteristic.mean is None else sense * (characteristic.mean - zero)
     )
     if resample:
-        measured = _with_parts(measured, characteristic, frame, zero, sense)
+        part = joints_of(model.assembly).owners.get(tolerance.name, frame and frame.part)
+        measured = _with_parts(measured, characteristic, part, zero, sense)
     drawn = tolerance.name in model.assembly.tolerances_by_name
     return Match(
         tolerance.name,
@@ -209,16 +228,18 @@ def _match(tolerance: Tolerance, characteristic: Characteristic, model: Model, r
     )
 
 
-def _with_parts(measured: Measured, found: Characteristic, frame: Frame | None, zero: float, sense: float) -> Measured:
+def _with_parts(measured: Measured, found: Characteristic, part: str | None, zero: float, sense: float) -> Measured:
     if not found.values:
         return measured
     parts, values = zip(*sorted(zip(found.parts, found.values, strict=True)), strict=True)
-    lot = repr((found.source, frame and frame.part, parts))
+    lot = repr((found.source, part, parts))
     return replace(measured, values=[sense * (value - zero) for value in values], group=lot)
 
 
 def zero_of(tolerance: Tolerance, characteristic: Characteristic, mean: float, model: Model) -> float:
     """The measured value at which the size has its nominal: reports give either sizes or deviations."""
+    if tolerance.name in joints_of(model.assembly).measurable:
+        return characteristic.nominal or 0.0
     nominal = _nominal(tolerance, model)
     as_size = nominal if mean >= 0 else -nominal
     if characteristic.nominal is not None:

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from stackup import Analysis, Assembly, RequirementResult, Tolerance
+from stackup import Analysis, Assembly, JoinedAssembly, RequirementResult, Tolerance
+from stackup.joints.model import joints_of
 from stackup.kinematics import rotation_matrix
 from stackup.model.formulas import parse
 from stackup.model.tables import ORIGIN
@@ -19,6 +20,7 @@ from stackup.model.terms import (
     Kind,
     Measure,
 )
+from studies.analysis.joint_slips import joint_slips
 from studies.model import Model
 from virtualgauge.common.names import listed
 from virtualgauge.common.units import LENGTHS
@@ -35,7 +37,7 @@ def slips(model: Model, analysis: Analysis) -> Iterator[str]:
         return
     assembly = model.assembly
     yield from _idle_tolerances(model, analysis)
-    yield from _idle_callouts(model)
+    yield from joint_slips(model, assembly) if isinstance(assembly, JoinedAssembly) else _idle_callouts(model)
     for result in analysis.requirements:
         yield from _hidden_misalignment(result, analysis)
     for row in assembly.tolerances:
@@ -57,6 +59,7 @@ def _idle_tolerances(model: Model, analysis: Analysis) -> Iterator[str]:
             ends += [closure.from_, closure.to]
     elsewhere = _with_ancestors(ends, assembly)
     acting |= {row.name for row in assembly.tolerances if row.frame in elsewhere or (model.fits and not row.frame)}
+    acting |= joints_of(assembly).sources.keys()
     acting |= {row.size for row in assembly.tolerances if row.size}
     # A frame is often toleranced in every direction, and then some direction is bound to have no effect.
     at_work = {(row.frame, _is_tilt(row)) for row in assembly.tolerances if row.name in acting}

@@ -8,6 +8,7 @@ from scans.errors import InputError
 from scans.reports import Measurements
 from stackup import Analysis, Assembly, ModelError
 from stackup.fits import Fit, simulate_fit
+from stackup.joints.model import joints_of
 from stackup.model.terms import Acceptance
 from studies.analysis.fits import FitStudy, as_measured, fits_of, match_with_fits
 from studies.analysis.left_out import LeftOut
@@ -80,7 +81,7 @@ def analyze_model(
     if method is not None:
         model = replace(model, assembly=model.assembly.judged_by(method))
     left_out = LeftOut.of(model, measurements)
-    if not (model.assembly.requirements or model.assembly.closures or model.fits):
+    if not (model.assembly.requirements or model.assembly.closures or model.fits or joints_of(model.assembly).seatings):
         hint = "Its features are for `stackgauge gauge`." if model.features else 'Add a row to "requirements".'
         raise InputError(f"{model.path}: the model has no requirement or fit to analyse. {hint}")
     matching, fit_matches = None, tuple[Match, ...]()

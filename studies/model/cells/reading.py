@@ -100,6 +100,10 @@ class Reading:
         """Where the row called `name` stands. With a `column`, all that is said of it is in that one cell."""
         self._rows[table, name] = (row, column)
 
+    def knows(self, table: str, name: str) -> bool:
+        """Whether a row of that name was remembered."""
+        return (table, name) in self._rows
+
     def add_problems(self, problems: Iterable[ModelProblem], file: str) -> None:
         """Give the faults that the numerical packages find by name their place in the file."""
         for problem in problems:

@@ -1,0 +1,259 @@
+"""How a part's tolerances move its features: the readings of its callouts, solved for the motions.
+
+The tightest callout on a motion takes it. A looser one takes what is left, such as the shift of an axis whose tilt is
+held, or the drift of a pattern within a composite frame. A motion that no callout takes follows the feature's datums.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stackup.joints.callouts import Control, Gains, PartCallouts, Reading
+from stackup.joints.precedence import Precedence, linked, normalised, row_space, solution, without_rounding
+from stackup.model.assembly import Assembly
+from stackup.model.terms import DEGREES_OF_FREEDOM, TRANSLATIONS
+from stackup.variation.overlap import Cell, Overlap
+from stackup.variation.variables import Coupling, Parameter, Variable, ZoneVariable, size_variable
+from stackup.variation.zones import Piece, zone_region
+from virtualgauge.drawing.frames import Family
+
+_IN_DEGREES = np.array([1.0] * 3 + [math.degrees(1)] * 3)
+
+
+class PartVariation:
+    """The contributors of one part, coupled to its features' frames.
+
+    Attributes:
+        variables: its callouts, dimensions, datum shifts and measured deviations, by name.
+        offsets: how far the frames lie from nominal with all of those at 0, as in an unequal profile.
+        overlaps: the sets of zones that limit the same motions.
+    """
+
+    def __init__(self, callouts: PartCallouts, assembly: Assembly, drawn: Mapping[str, Variable]) -> None:
+        self._callouts, self._drawn = callouts, drawn
+        measured = [reading for reading in callouts.deviations if reading.name in assembly.measured]
+        self._unknowns = _Unknowns(callouts, {name for reading in measured for name in reading.rows})
+        self._zones = sorted(self._unknowns.zones, key=self._tightness)
+        readings = [*self._unknowns.shifts, *(reading for control in self._zones for reading in control.readings)]
+        self._in_zones = sum(len(reading.coordinates) for reading in readings)
+        cells = list(_cells(readings))
+        readings += [reading for control in self._unknowns.dimensions for reading in control.readings]
+        readings += measured
+
+        self.variables = {reading.name: drawn[reading.name] for reading in readings if reading.name in drawn}
+        for reading in measured:
+            self.variables[reading.name] = size_variable(reading.tolerance, assembly.measured[reading.name], (), ())
+        self._give_pieces(readings)
+        as_drawn = self._solve(readings, ())
+        self.overlaps = list(self._overlaps(cells, as_drawn))
+        self.offsets: dict[Parameter, float] = {}
+        self._couple(readings, self._solve(readings, measured) if measured else as_drawn)
+
+    def _tightness(self, control: Control) -> tuple[float, int]:
+        """A zone that locates spends half its variance on tilt, so one that only orients must be that much tighter."""
+        zones = (self._drawn[reading.name] for reading in control.readings)
+        width = np.mean([zone.mean_half_width for zone in zones if isinstance(zone, ZoneVariable)])
+        return float(width) * (math.sqrt(2) if control.check.family is Family.ORIENTATION else 1), len(control.freedom)
+
+    def _give_pieces(self, readings: Sequence[Reading]) -> None:
+        frames: dict[str, dict[str, None]] = {name: {} for name in self.variables}
+        shapes: dict[str, list[tuple[int, ...]]] = {name: [] for name in self.variables}
+        for reading in readings:
+            frames[reading.name] |= {self._callouts.sites[name].name: None for name in reading.rows}
+            shapes[reading.name].append(reading.coordinates)
+        for name, variable in self.variables.items():
+            if isinstance(variable, ZoneVariable):
+                regions = (
+                    zone_region(variable.tolerance, shape, variable.measured is not None) for shape in shapes[name]
+                )
+                variable = replace(variable, pieces=[Piece.apart(region) for region in regions])
+            self.variables[name] = replace(variable, frames=tuple(frames[name]))
+
+    def _solve(self, readings: Sequence[Reading], measured: Sequence[Reading]) -> np.ndarray:
+        """(unknowns, coordinates + 1) the motions for a unit of each reading's coordinates, and for none."""
+        unknowns, callouts = self._unknowns, self._callouts
+        ends = np.cumsum([0, *(len(reading.coordinates) for reading in readings)]).tolist()
+        given = {}
+        for reading, start, end in zip(readings, ends, ends[1:], strict=False):
+            given[id(reading)] = np.eye(end - start, ends[-1] + 1, start)
+            given[id(reading)][0, -1] = reading.offset
+        precedence, equations = Precedence(unknowns.count), [np.empty((0, unknowns.count + ends[-1] + 1))]
+
+        def require(rows: _Rows, values: Iterable[Reading] = ()) -> None:
+            sides = [given[id(reading)] for reading in values] or [np.zeros((len(rows.own), ends[-1] + 1))]
+            equations.append(precedence.take(rows.own) @ np.hstack([rows.whole, np.vstack(sides)]))
+
+        if unknowns.shifts:
+            require(unknowns.of_shifts(), unknowns.shifts)
+        for name in dict.fromkeys(name for reading in measured for name in reading.rows):
+            its = [reading for reading in measured if name in reading.rows]
+            require(unknowns.relative([reading.rows for reading in its], callouts.anchor(name), shifts=False), its)
+        for control in self._zones:
+            require(unknowns.of_zones(control), control.readings)
+        for control in unknowns.dimensions:
+            require(unknowns.of_dimension(control), control.readings)
+        for rows in unknowns.defaults():
+            require(rows)
+        return solution(*np.hsplit(np.vstack(equations), [unknowns.count]))
+
+    def _overlaps(self, cells: Sequence[Cell], motions: np.ndarray) -> Iterator[Overlap]:
+        if not cells:
+            return
+        rows = [self._unknowns.of_shifts().whole, *(self._unknowns.of_zones(each).whole for each in self._zones)]
+        shown = without_rounding(np.vstack(rows) @ motions[:, : self._in_zones])
+        cell_of = np.repeat(range(len(cells)), [len(cell.coordinates) for cell in cells])
+        links = np.zeros((len(cells), len(cells)), bool)
+        np.logical_or.at(links, (cell_of[:, None], cell_of), np.abs(shown - np.eye(len(shown))) > 1e-6)
+        ranks = [-1] * len(self._unknowns.shifts) + [i for i, each in enumerate(self._zones) for _ in each.readings]
+        scatter = shown * self._gains(shown, cells, cell_of, links & np.equal.outer(ranks, ranks))
+        for members in linked(links):
+            if links[np.ix_(members, members)].any():
+                block = np.ix_(*[np.isin(cell_of, members)] * 2)
+                yield Overlap([cells[i] for i in members], scatter[block], row_space(shown[block].T))
+
+    def _gains(self, shown: np.ndarray, cells: Sequence[Cell], cell_of: np.ndarray, links: np.ndarray) -> np.ndarray:
+        """For each coordinate, the factor by which its zone adds just the variance that tighter ones leave missing."""
+        variances = np.concatenate([cell.variances(self.variables) for cell in cells])
+        gains = np.ones(len(shown))
+        for members in linked(links):
+            its = np.isin(cell_of, members)
+            effects = (shown[its] ** 2).sum(axis=0) * variances * gains**2
+            if (own := effects[its].sum()) > 1e-9 * variances[its].sum():
+                gains[its] = math.sqrt(max(variances[its].sum() - effects[~its].sum(), 0.0) / own)
+        return gains
+
+    def _couple(self, readings: Sequence[Reading], motions: np.ndarray) -> None:
+        counts = dict.fromkeys(self.variables, 0)
+        components = []
+        for reading in readings:
+            components += [(reading.name, counts[reading.name] + k) for k in range(len(reading.coordinates))]
+            counts[reading.name] += len(reading.coordinates)
+        couplings: dict[str, list[Coupling]] = {name: [] for name in self.variables}
+        for frame, rows in self._unknowns.frames():
+            factors = without_rounding(rows @ motions) * _IN_DEGREES[:, None]
+            for motion, column in np.argwhere(factors).tolist():
+                axis = DEGREES_OF_FREEDOM[motion]
+                parameter = Parameter("shift" if axis in TRANSLATIONS else "tilt", frame, axis)
+                if column == len(components):
+                    self.offsets[parameter] = factors.item(motion, column)
+                else:
+                    name, component = components[column]
+                    couplings[name].append(Coupling(parameter, component, factors.item(motion, column)))
+        for name, variable in self.variables.items():
+            self.variables[name] = replace(variable, couplings=(*variable.couplings, *couplings[name]))
+
+
+def _cells(readings: Iterable[Reading]) -> Iterator[Cell]:
+    last: dict[str, Cell] = {}
+    for reading in readings:
+        last[reading.name] = Cell.after(last.get(reading.name), reading.name, reading.coordinates)
+        yield last[reading.name]
+
+
+class _Rows(NamedTuple):
+    """Conditions on the unknowns: `whole`, and the part of that which is on the motions that they are to set."""
+
+    own: np.ndarray
+    whole: np.ndarray
+
+
+class _Unknowns:
+    """The motions of a part's features, those of its zones where the datums leave them free, and its datum shifts."""
+
+    def __init__(self, callouts: PartCallouts, measured: set[str]) -> None:
+        self._callouts = callouts
+        self.zones = [each for each in callouts.controls if each.check.family is not Family.DIMENSION]
+        self.dimensions = [each for each in callouts.controls if each.check.family is Family.DIMENSION]
+        self._datums = {name for control in callouts.controls for name in control.check.datum_features}
+        moving = measured.union(*(control.features for control in callouts.controls))
+        by_shift = {reading.name: control for control in self.zones for reading in control.shifts}
+        self.shifts = [each for name, control in by_shift.items() for each in control.shifts if each.name == name]
+        free = [self._seen_freedom(control) for control in self.zones]
+        sizes = [6] * len(moving) + [motions.shape[1] for motions in free]
+        sizes += [sum(len(each.coordinates) for each in self.shifts if each.name == name) for name in by_shift]
+        self.count = sum(sizes)
+        blocks = iter(np.vsplit(np.eye(self.count), np.cumsum(sizes)))
+        self._motions = {name: next(blocks) for name in callouts.sites if name in moving}
+        self._free = {control: (motions, next(blocks)) for control, motions in zip(self.zones, free, strict=True)}
+        self._shifts = {name: next(blocks) for name in by_shift}
+
+    def motion(self, name: str) -> np.ndarray:
+        """(6, n) a feature's shift and tilt in its own axes. Its unknowns count a tilt by the rise at its ends."""
+        if name not in self._motions:
+            return np.zeros((6, self.count))
+        return self._motions[name] / np.repeat([1.0, self._callouts.sites[name].length / 2 or 1.0], 3)[:, None]
+
+    def twist(self, gains: Gains) -> np.ndarray:
+        """The sum of these gains, each on its feature's twist."""
+        sites = self._callouts.sites
+        terms = (gain @ sites[name].twist_from_motion @ self.motion(name) for name, gain in gains.items())
+        return sum(terms, np.zeros((1 if gains else 6, self.count)))
+
+    def frames(self) -> Iterator[tuple[str, np.ndarray]]:
+        """Each frame that moves, with its motion."""
+        sites = self._callouts.sites
+        yield from ((sites[name].name, self.motion(name)) for name in self._motions)
+        for site, gains in self._callouts.common:
+            yield site.name, np.linalg.solve(site.twist_from_motion, self.twist(gains))
+
+    def relative(self, readings: Sequence[Gains], control: Control | None, *, shifts: bool = True) -> _Rows:
+        """Readings of features, taken in the datum frame of a callout."""
+        own = np.vstack([self.twist(rows) for rows in readings])
+        if control is None:
+            return _Rows(own, own)
+        frame = self.twist(control.datum_gains)
+        for name in dict.fromkeys(reading.name for reading in control.shifts if shifts):
+            pieces = [reading.rows for reading in control.shifts if reading.name == name]
+            (datum,) = pieces[0]
+            to_twist = self._callouts.sites[datum].twist_from_motion
+            from_zone = to_twist @ np.linalg.pinv(np.vstack([rows[datum] for rows in pieces]) @ to_twist)
+            frame = frame + control.datum_gains[datum] @ from_zone @ self._shifts[name]
+        return _Rows(own, own - np.vstack([sum(rows.values()) for rows in readings]) @ frame)
+
+    def of_shifts(self) -> _Rows:
+        rows = np.vstack([np.empty((0, self.count)), *self._shifts.values()])
+        return _Rows(rows, rows)
+
+    def of_zones(self, control: Control) -> _Rows:
+        own, whole = self.relative([reading.rows for reading in control.readings], control)
+        motions, amounts = self._free[control]
+        return _Rows(own - motions @ amounts, whole - motions @ amounts)
+
+    def of_dimension(self, control: Control) -> _Rows:
+        """It moves either feature, but not the one from which the other is already located."""
+        (reading,) = control.readings
+        zones = [zone for zone in self.zones if reading.rows.keys() & zone.features]
+        datums = {name for zone in zones for name in zone.datum_gains}
+        movable = {name: rows for name, rows in reading.rows.items() if name not in datums}
+        return _Rows(self.twist(movable or reading.rows), self.relative([reading.rows], control).whole)
+
+    def defaults(self) -> Iterator[_Rows]:
+        """What no callout says, in order.
+
+        Zones that are free to move stay where they are drawn. But a datum feature gives the part its coordinates, and
+        an orientation says nothing of the other motions, so there the feature stays and the zone follows it.
+        """
+        for control, (_, amounts) in self._free.items():
+            if control.check.family is not Family.ORIENTATION and self._datums.isdisjoint(control.features):
+                yield _Rows(amounts, amounts)
+        ends = {control.features[1] for control in self.dimensions}
+        followers: dict[Control | str, list[str]] = {}
+        for name in sorted(self._motions, key=lambda name: (name not in self._datums, name in ends)):
+            followers.setdefault(self._callouts.anchor(name) or name, []).append(name)
+        for anchor, names in followers.items():
+            sites = [self._callouts.sites[name] for name in names]
+            levers = [np.repeat([1.0, site.length / 2 or 1.0], 3)[:, None] for site in sites]
+            rows = [
+                {name: lever * np.linalg.inv(site.twist_from_motion)}
+                for name, site, lever in zip(names, sites, levers, strict=True)
+            ]
+            yield self.relative(rows, anchor if isinstance(anchor, Control) else None)
+
+    @staticmethod
+    def _seen_freedom(control: Control) -> np.ndarray:
+        """(k, a) an orthonormal basis of what the zones' free motions do to their readings."""
+        rows = np.vstack([sum(reading.rows.values()) for reading in control.readings])
+        return row_space(normalised(without_rounding(control.freedom @ rows.T))).T

@@ -1,0 +1,138 @@
+"""Zones that limit the same motions, such as a position and the perpendicularity that refines it.
+
+Each has its own coordinates, but a real feature gives them values that agree. So they are drawn together, and their
+worst case is the farthest point that all of them allow.
+"""
+
+from collections.abc import Mapping, MutableMapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from stackup.engine.algebra import Number, length, maximum
+from stackup.variation.variables import Variable, ZoneVariable
+
+_ROUNDS = 2_000
+_CONVERGED = 1e-9
+
+
+class Cell(NamedTuple):
+    """The piece of this `number` in a variable. Its `coordinates` are that variable's components from `first` on."""
+
+    variable: str
+    number: int
+    first: int
+    coordinates: tuple[int, ...]
+
+    @classmethod
+    def after(cls, previous: "Cell | None", variable: str, coordinates: tuple[int, ...]) -> "Cell":
+        if previous is None:
+            return cls(variable, 0, 0, coordinates)
+        return cls(variable, previous.number + 1, previous.first + len(previous.coordinates), coordinates)
+
+    @property
+    def components(self) -> slice:
+        return slice(self.first, self.first + len(self.coordinates))
+
+    def zone(self, variables: Mapping[str, Variable]) -> ZoneVariable:
+        zone = variables[self.variable]
+        assert isinstance(zone, ZoneVariable)
+        return zone
+
+    def variances(self, variables: Mapping[str, Variable]) -> np.ndarray:
+        """Of its coordinates when it is drawn alone."""
+        zone = self.zone(variables)
+        return np.array(zone.pieces[self.number].region.variances) * zone.rms_half_width**2
+
+
+@dataclass(frozen=True, eq=False)
+class Overlap:
+    """Pieces of zones whose k coordinates depend on each other.
+
+    Attributes:
+        scatter: (k, k) from the coordinates as each piece is drawn alone to those that agree.
+        agreeing: (r, k) a basis of the coordinates that agree. None leaves the worst case to each piece.
+    """
+
+    cells: Sequence[Cell]
+    scatter: np.ndarray
+    agreeing: np.ndarray | None = None
+
+    @cached_property
+    def places(self) -> tuple[np.ndarray, np.ndarray]:
+        """(k,) each coordinate's cell, and (k,) which of a piece's three it is."""
+        cells, coordinates = zip(*((i, k) for i, cell in enumerate(self.cells) for k in cell.coordinates), strict=True)
+        return np.array(cells), np.array(coordinates)
+
+    def draw(self, components: MutableMapping[str, Sequence[Number]], variables: Mapping[str, Variable]) -> None:
+        """Make independent draws agree. The few samples that then leave a zone are shrunk into it."""
+        alone = [value for cell in self.cells for value in components[cell.variable][cell.components]]
+        values = [sum((alone[j] * row.item(j) for j in np.flatnonzero(row)), 0.0) for row in self.scatter]
+        is_changed = np.abs(self.scatter - np.eye(len(alone))).max(axis=1) > 1e-6
+        uses = []
+        for index, cell in enumerate(self.cells):
+            zone, its = cell.zone(variables), np.flatnonzero(self.places[0] == index)
+            if is_changed[its].any() and zone.pieces[cell.number].region.is_bounded:
+                band, disc = ([values[i] for i in its if bool(self.places[1][i]) == is_disc] for is_disc in (False, True))
+                uses.append((length(*band) + length(*disc)) / (zone.radius(components) + 1e-30))
+        scale = 1 / reduce(maximum, uses, 1.0)
+        shrunk = iter([value * scale for value in values])
+        for cell in self.cells:
+            changed = list(components[cell.variable])
+            changed[cell.components] = [next(shrunk) for _ in cell.coordinates]
+            components[cell.variable] = changed
+
+    def at_worst(self, sensitivities: np.ndarray, widths: np.ndarray) -> np.ndarray:
+        """Other sensitivities (n, k) that give the same wherever the coordinates agree, and reach the least far.
+
+        They are the dual solution of the cone program for the farthest point, with each cell at its `widths`, found
+        by the alternating direction method. They bound the worst case at any step, and for any other widths.
+        """
+        radii, onto = self._unit_projection(widths)
+        wanted = sensitivities * radii @ onto
+        norms = np.linalg.norm(wanted, axis=1, keepdims=True)
+        wanted = wanted / np.maximum(norms, 1e-300)
+        point, dual = np.zeros_like(wanted), np.zeros_like(wanted)
+        for _ in range(_ROUNDS):
+            moved = (point - dual) @ onto + 2 * wanted + dual
+            previous, point = point, self._nearest_within(moved)
+            change, dual = moved - point - dual, moved - point
+            if max(np.abs(change).max(), np.abs(point - previous).max()) < _CONVERGED:
+                break
+        dual = dual / 2 + wanted - dual @ onto / 2
+        return np.where(np.abs(dual) > 1e-7, dual, 0.0) * norms / radii
+
+    def conforming(self, point: np.ndarray, widths: np.ndarray) -> np.ndarray:
+        """Coordinates (k,) near these that agree, and lie within all the zones."""
+        radii, onto = self._unit_projection(widths)
+        point = point / radii @ onto
+        band, disc = self._parts(point[None])
+        return point * radii / max(float((band + disc).max()), 1.0)
+
+    def _unit_projection(self, widths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each coordinate's radius, and in those units the projection on the coordinates that agree."""
+        assert self.agreeing is not None
+        radii = np.maximum(widths, 1e-6 * widths.max() or 1.0)[self.places[0]]
+        basis = np.linalg.qr((self.agreeing / radii).T)[0]
+        return radii, basis @ basis.T
+
+    def _parts(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(n, cells) how far each cell's point lies along its band, and from the middle of its disc."""
+        squares = points**2
+        return np.sqrt(squares @ self._members[0]), np.sqrt(squares @ self._members[1])
+
+    @cached_property
+    def _members(self) -> tuple[np.ndarray, np.ndarray]:
+        cells, coordinates = self.places
+        member = np.equal.outer(cells, range(len(self.cells)))
+        return 1.0 * (member & (coordinates == 0)[:, None]), 1.0 * (member & (coordinates > 0)[:, None])
+
+    def _nearest_within(self, points: np.ndarray) -> np.ndarray:
+        band, disc = self._parts(points)
+        on_band = np.clip((band - disc + 1) / 2, 0, 1)
+        is_outside = band + disc > 1
+        of_band = np.where(is_outside, on_band / (band + 1e-300), 1.0)
+        of_disc = np.where(is_outside, (1 - on_band) / (disc + 1e-300), 1.0)
+        return points * (of_band @ self._members[0].T + of_disc @ self._members[1].T)
