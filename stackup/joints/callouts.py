@@ -229,7 +229,8 @@ class PartCallouts:
             found = _angle(sites[0], sites[1], check.tolerance.nominal)
         else:
             row = _dimension(label, check.tolerance, self.unit)
-            found = _distance(*sorted(sites, key=reference_rank, reverse=True), callout)
+            reference, other = sorted(sites, key=reference_rank, reverse=True)
+            found = _distance(reference, other, callout)
         if found:
             (rows, drawn), row = found, replace(row, **self.part.callout_process(check))
             yield Reading(row, BAND, {name: rows[name] for name in check.features}, (row.nominal or 0.0) - drawn)

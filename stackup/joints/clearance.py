@@ -136,16 +136,17 @@ class Play:
         return offsets, margin
 
     def drawn(
-        self, name: str, offsets: list[Number], radii: Sequence[Number], push: Sequence[Number] | None
+        self, name: str, offsets: list[Number], radii: Sequence[Number], push: list[Number] | np.ndarray | None
     ) -> list[Number]:
         """From these offsets, others that are uniform over all that the stops allow, by Gibbs sampling.
 
-        `push` (m,) says where the stops are pressed. The part then moves that way as far as it can.
+        `push` (m,) says where the stops are pressed. The part then moves that way as far as it can. Only an
+        array is the same in every sample, and only then does the part also slide along its stops.
         """
         streams = (at_normal(PROBABILITIES, normal((name, number))) for number in count(100))
         left, sizes, _ = np.linalg.svd(self.motions / self._by_row[:, None], full_matrices=False)
         axes = (left * self._by_row[:, None]).T  # of the ellipsoid that lies within the stops
-        if push is None or not isinstance(push, np.ndarray):
+        if not isinstance(push, np.ndarray):
             for axis in [*without_rounding(axes)] * _SWEEPS:
                 offsets = self._stepped(offsets, axis.tolist(), radii, next(streams))
             return offsets if push is None else self._stepped(offsets, product(axes.T @ axes, push), radii, 1.0)

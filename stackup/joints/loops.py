@@ -17,7 +17,7 @@ class Crossing(NamedTuple):
 
 
 def crossings(assembly: JoinedAssembly, requirement: Requirement) -> list[Crossing]:
-    """In order from `from` to `to`; then the parts that those also rest on. A formula has those of all that it reads."""
+    """In order from `from` to `to`; then the parts that those also rest on. A formula has those of its inputs."""
     tree, by_pivot = Tree(assembly.frames), {seating.pivot: seating for seating in assembly.joints.seatings}
     found: dict[str, Crossing] = {}
 

@@ -190,7 +190,7 @@ class JoinedAssembly(Assembly):
     def measured_deviations(self) -> dict[str, Tolerance]:
         """Those of the loop's zones, and the features' measured shifts and tilts."""
         of_features = {name: row for name, row in self.joints.measurable.items() if name in self.measured}
-        return Assembly.measured_deviations.func(self) | of_features
+        return super().measured_deviations | of_features
 
 
 def joints_of(assembly: Assembly) -> Joints:

@@ -66,4 +66,4 @@ def linked(links: np.ndarray) -> Iterator[np.ndarray]:
 
 def product(matrix: np.ndarray, vector: Sequence[Number]) -> list[Number]:
     """A matrix times a vector of any kind of number, with no work for its zeros."""
-    return [sum((vector[j] * row.item(j) for j in np.flatnonzero(row)), 0.0) for row in matrix]
+    return [sum((vector[j] * row.item(j) for j in np.flatnonzero(row).tolist()), 0.0) for row in matrix]

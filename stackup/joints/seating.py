@@ -259,7 +259,9 @@ class SeatedPart:
             if is_drawn or play.spare:
                 yield _SharedPlay(play, contacts, misfits[its], is_drawn)
 
-    def _push(self, shared: _SharedPlay, components: Mapping[str, Sequence[Number]]) -> Sequence[Number] | None:
+    def _push(
+        self, shared: _SharedPlay, components: Mapping[str, Sequence[Number]]
+    ) -> list[Number] | np.ndarray | None:
         """Where each stop is pressed. For any side, that is where the first such float would have gone alone."""
         contacts = [self._contacts[i] for i in shared.contacts]
         if any(contact.push is not None for contact in contacts):

@@ -64,7 +64,7 @@ class LoopSimulation:
 
         self._judged = np.append(np.flatnonzero(np.isfinite(loop.lower) | np.isfinite(loop.upper)), self.closed_row)
 
-        owners, components = [], []
+        owners, components = list[int](), list[Tracer]()
         for index, variable in enumerate(loop.variables):
             if variable.couplings or variable.name in loop.joints.names or variable.name in loop.quantities.sizes:
                 components += traced.components[variable.name]

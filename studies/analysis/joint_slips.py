@@ -73,7 +73,7 @@ def _unlike_drawn(callouts: PartCallouts) -> Iterator[str]:
         check, first = control.check, control.readings[0]
         if check.family is Family.DIMENSION and abs(first.offset) > max(first.tolerance.half_width, 1e-6):
             drawn = (first.tolerance.nominal or 0.0) - first.offset
-            yield f'"{check.name}" says {first.tolerance.nominal:g}, and its features are drawn at {drawn:g}. Correct one.'
+            yield f'"{check.name}" says {first.tolerance.nominal:g}, but it is drawn at {drawn:g}. Correct one.'
         sites = (callouts.sites[name] for name in control.features)
         exact = [
             site.name
@@ -81,4 +81,4 @@ def _unlike_drawn(callouts: PartCallouts) -> Iterator[str]:
             if site.shape is not Shape.PLANE and site.feature.size and not site.feature.size.has_limits
         ]
         if check.family is Family.PROFILE and exact:
-            yield f'The profile "{check.name}" moves {listed(exact)}, but does not vary its size. Give that size limits.'
+            yield f'The profile "{check.name}" moves {listed(exact)}, but not its size. Give that size limits.'

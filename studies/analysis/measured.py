@@ -164,8 +164,8 @@ def _lacking(name: str, matched: set[str], assembly: Assembly) -> list[str]:
     """The names under which a zone's deviations are to be measured, as far as they are not among `matched`."""
     zone, joints = assembly.tolerances_by_name[name], joints_of(assembly)
     if (source := joints.sources.get(name)) is None:
-        axes = (axis for own, axis in zone.deviations.items() if own not in matched)
-        return [deviation_name(zone.measured or zone.name, axis) for axis in axes]
+        lacking = (axis for own, axis in zone.deviations.items() if own not in matched)
+        return [deviation_name(zone.measured or zone.name, axis) for axis in lacking]
     if source.table != "checks" or zone.kind is Kind.DIMENSION:
         return [name]
     axes = ROTATIONS if zone.kind in ORIENTATION_ZONES else TRANSLATIONS
@@ -216,7 +216,7 @@ def _match(tolerance: Tolerance, characteristic: Characteristic, model: Model, r
         characteristic.sigma or 0.0, None if characteristic.mean is None else sense * (characteristic.mean - zero)
     )
     if resample:
-        part = joints_of(model.assembly).owners.get(tolerance.name, frame and frame.part)
+        part = joints_of(model.assembly).owners.get(tolerance.name, frame.part if frame else None)
         measured = _with_parts(measured, characteristic, part, zero, sense)
     drawn = tolerance.name in model.assembly.tolerances_by_name
     return Match(

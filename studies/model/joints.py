@@ -1,6 +1,6 @@
 """The table `joints`, and the loop that follows from it and from the parts' drawings."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import stackup
@@ -49,7 +49,7 @@ def with_joints(model: Model, source: Source, reading: Reading) -> Model:
         reading.add_problems(error.problems, source.file)
         return model
     reading.add_problems(assembly.problems(), source.file)
-    origins = dict(_origins(model, assembly.joints, reading)) | dict(model.origins)
+    origins = {**dict(_origins(model, assembly.joints, reading)), **model.origins}
     rows = [_with_its_callout(row, assembly, origins) for row in assembly.tolerances]
     notes = tuple(dict.fromkeys([*model.notes, *reading.notes]))
     return replace(model, assembly=replace(assembly, tolerances=rows), origins=origins, notes=notes)
@@ -137,7 +137,9 @@ def _callout_origin(placed: PlacedCheck, model: Model) -> Origin:
     return Origin("checks", placed.row, Form.SIZE, ("tolerance",), nominal)
 
 
-def _with_its_callout(row: Tolerance, assembly: stackup.JoinedAssembly, origins: dict[str, list[Origin]]) -> Tolerance:
+def _with_its_callout(
+    row: Tolerance, assembly: stackup.JoinedAssembly, origins: dict[str, Sequence[Origin]]
+) -> Tolerance:
     """A datum shift grows with the tolerance that sets the datum's boundary, so it shares that one's cell."""
     sources, known = assembly.joints.sources, assembly.tolerances_by_name
     if (shift := sources.get(row.name)) is None or shift.table != "datums":
