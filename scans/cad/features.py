@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
 
@@ -14,6 +15,8 @@ from virtualgauge.geometry.pose import PARALLEL, are_parallel, frame_along
 
 SAME = 2e-3
 """CAD systems keep their geometry together to about this distance."""
+ON_FACE = 0.05
+"""How far from a face a point or curve may be drawn and still lie on it."""
 
 Patch = Sequence[Face]
 """Faces of one surface."""
@@ -30,6 +33,16 @@ class Boundary:
         self._bodies = [solid] if loose is None else [loose, solid]
         self.faces = {face.entity: face for body in self._bodies for face in body.faces}
         self.edges = {edge.entity: edge for body in self._bodies for edge in body.edges}
+        self.faces |= {face.entity: self._facing_out(face) for face in (loose.faces if loose else ())}
+
+    def _facing_out(self, loose: Face) -> Face:
+        """A loose face has no material of its own, and takes the side of the face that it lies on."""
+        under = self.face_at(self.spot_on(loose), ON_FACE)
+        if under is None or loose.kind is FaceKind.FREE_FORM or loose.heights(under[1][None])[1][0] @ under[2] > 0:
+            return loose
+        if loose.kind is FaceKind.PLANE:
+            return replace(loose, axis=-loose.axis)
+        return replace(loose, is_external=not loose.is_external)
 
     @cached_property
     def _triangles(self) -> dict[int, np.ndarray]:
@@ -116,12 +129,15 @@ class Boundary:
     def surface(self, faces: Sequence[Face]) -> Feature:
         """Any faces as one feature. Its centre is a point on the largest of them."""
         largest = min(faces, key=lambda face: (-float(f"{face.area:.3g}"), *np.round(face.centroid, 2)))
-        anchor = largest.centroid
-        if len(triangles := self.triangles([largest])):
-            feet = _feet(anchor, triangles)
-            order = np.round(np.column_stack([feet, np.linalg.norm(feet - anchor, axis=1)]), 2)
-            anchor = feet[np.lexsort(order.T)[0]]
-        return Feature("", FeatureKind.SURFACE, as_vector(anchor), faces=entities(faces))
+        return Feature("", FeatureKind.SURFACE, as_vector(self.spot_on(largest)), faces=entities(faces))
+
+    def spot_on(self, face: Face) -> np.ndarray:
+        """The point of a face that is nearest to its centroid."""
+        if not len(triangles := self.triangles([face])):
+            return face.centroid
+        feet = _feet(face.centroid, triangles)
+        order = np.round(np.column_stack([feet, np.linalg.norm(feet - face.centroid, axis=1)]), 2)
+        return feet[np.lexsort(order.T)[0]]
 
     def width(self, one: Patch, other: Patch) -> Feature:
         """The slot or tab between two planes that face opposite ways."""

@@ -11,10 +11,13 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from scans.cad import storage
+from scans.cad.qif_shapes import as_step
 from scans.cad.solid import Solid, StepFile
 from scans.errors import InputError
 from scans.folders import cache_folder
 from scans.part21 import read_exchange
+from scans.qif import QifDocument, is_qif
+from scans.tabular.text import read_bytes
 
 MOST_BYTES = 256 * 2**20
 MOST_MEMORY = 8 * 2**30
@@ -29,8 +32,8 @@ INSTALL = 'Install it with: pip install "stackgauge[cad]"'
 
 
 def is_step(path: Path) -> bool:
-    """Whether a file is meant as STEP, by its name or its first words."""
-    if path.suffix.lower() in (".stp", ".step", ".p21"):
+    """Whether a file is meant as STEP, by its name or its first words, or is a QIF model, which is read as such."""
+    if path.suffix.lower() in (".stp", ".step", ".p21", ".qif"):
         return True
     try:
         with path.open("rb") as file:
@@ -43,19 +46,21 @@ def read_step(path: str | Path, *, seconds: float | None = None) -> StepFile:
     """The parts of a STEP file, in mm. A file with the same content is read only once, and then comes from the cache.
 
     Args:
-        path: an AP203, AP214 or AP242 file of at most 256 MB, with exact or tessellated geometry.
+        path: an AP203, AP214 or AP242 file of at most 256 MB, with exact or tessellated geometry; or a QIF model.
         seconds: how long OpenCascade may take. By default a minute, and 10 s more for each MB.
 
     Raises:
         InputError: if the file cannot be read within these limits, or OpenCascade is not installed.
     """
     path = Path(path)
-    content = _checked_content(path)
+    is_translated = is_qif(read_bytes(path, head=4096))
+    content = as_step(QifDocument(path)) if is_translated else _checked_content(path)
     key = hashlib.sha256(_version() + content).hexdigest()[:40]
     cached = cache_folder() / "cad" / f"{key}.npz"
     with suppress(Exception):  # whatever is wrong with the cache, the file itself is still there
         return _from_cache(cached)
-    read_exchange(path)  # refuses a damaged file, and names the place
+    if not is_translated:
+        read_exchange(path)  # refuses a damaged file, and names the place
     with tempfile.TemporaryDirectory(prefix="stackgauge-") as folder:
         # The child gets the very bytes that the key stands for, under a name that OpenCascade can open anywhere.
         source, result = Path(folder, "part.stp"), Path(folder, "result")

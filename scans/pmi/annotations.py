@@ -1,7 +1,8 @@
 """A part's tolerances as its CAD file states them, whatever the format. Lengths are in mm and angles in degrees."""
 
+import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import NamedTuple, Self
 
@@ -188,6 +189,14 @@ class Dimension:
     fit: str = ""
     modifier: str = ""
     along: np.ndarray | None = None
+
+    def within(self, lower: float | None, upper: float | None) -> Self:
+        """With these limits, of which one may be missing. Without a nominal, it takes their middle."""
+        if not (given := [limit for limit in (lower, upper) if limit is not None]):
+            raise Unconvertible("the file gives it no limits")
+        nominal = sum(given) / len(given) if self.nominal is None else self.nominal
+        low, high = sorted((-math.inf if lower is None else lower, math.inf if upper is None else upper))
+        return replace(self, nominal=nominal, deviations=(low - nominal, high - nominal))
 
 
 class Note(NamedTuple):

@@ -1,23 +1,31 @@
 """A CAD file of any format as its parts, each with its faces and annotations."""
 
 import math
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from scans.cad.features import Boundary
+from scans.cad.qif_shapes import has_faces
 from scans.cad.solid import Part
 from scans.cad.step import read_step
+from scans.errors import InputError
 from scans.part21 import read_exchange
-from scans.pmi.annotations import Annotations, Omission
+from scans.pmi.annotations import Annotations, Omission, Unconvertible
 from scans.pmi.ap242 import read_annotations
 from scans.pmi.ap242.measures import length_unit
+from scans.pmi.qif.characteristics import read_characteristics
+from scans.pmi.qif.features import QifFeatures
+from scans.qif import QifDocument, is_qif
+from scans.tabular.text import read_bytes
 from virtualgauge.common.units import LENGTHS
 from virtualgauge.drawing.standards import Standard
 
-_MEANINGLESS_NAMES = {"", "solid", "compound", "body", "part", "none", "unnamed"}
+_MEANINGLESS_NAMES = re.compile(r"((solid|compound|body|none|unnamed)[ _]?\d*)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +75,34 @@ def read_cad(path: Path) -> CadFile:
     Raises:
         InputError: if it is damaged or over a limit, or if it is STEP and OpenCascade is not installed.
     """
-    return _read_step(path)
+    return _read_qif(path) if is_qif(read_bytes(path, head=4096)) else _read_step(path)
+
+
+def _read_qif(path: Path) -> CadFile:
+    """Where the boundary cannot be had, the features' own figures give all but the surfaces."""
+    document, boundary = QifDocument(path), None
+    if len(document.root.findall("Product/PartSet/Part")) > 1:
+        raise InputError(f"{path}: QIF models of several parts are not read. Export the assembly as STEP.")
+    no_surfaces, notes = "it needs the part's faces, and the file has none", []
+    if has_faces(document):
+        try:
+            geometry = read_step(path)
+            boundary, no_surfaces = Boundary(geometry.parts[0].solid, geometry.parts[0].loose), ""
+            notes += geometry.notes
+        except InputError as refusal:
+            no_surfaces = "it needs the part's faces, which could not be read"
+            notes.append(f"The features are taken from their own figures, without the part's faces. {refusal}")
+    features = QifFeatures(document, no_surfaces)
+    annotations = read_characteristics(document, features)
+    if boundary is None:
+        for feature in document.root.iterfind("Features/FeatureNominals/*"):
+            with suppress(Unconvertible, InputError):
+                features.subject([feature])
+        boundary = Boundary(features.ideal_solid())
+    if not boundary.faces:
+        raise InputError(f"{path}: the file has no faces, and no nominal planes, holes or shafts. It is not a model.")
+    part, unit = CadPart(path.stem, boundary, annotations), model_unit(document.unit("Linear")[1])
+    return CadFile(unit, [part], annotations.standard, notes=notes, no_surfaces=no_surfaces)
 
 
 def model_unit(millimetres: float) -> str:
@@ -93,7 +128,7 @@ def _read_step(path: Path) -> CadFile:
 
 def _name(part: Part) -> str:
     names = (name.strip() for name in (part.name, *reversed(part.path)))
-    return next((name for name in names if name.lower() not in _MEANINGLESS_NAMES), "part")
+    return next((name for name in names if not _MEANINGLESS_NAMES.fullmatch(name)), "part")
 
 
 def _of_no_part(annotations: Annotations) -> list[Omission]:

@@ -29,7 +29,7 @@ def write_examples(folder: Path) -> list[Path]:
 
 def _make_examples(folder: Path) -> None:
     for resource in files(__name__).iterdir():
-        if resource.name.endswith((".toml", ".csv")):
+        if resource.name.endswith((".toml", ".csv", ".stp")):
             (folder / resource.name).write_bytes(resource.read_bytes())
     for workbook, source in _AS_WORKBOOKS.items():
         write_model(read_model(folder / source), folder / workbook)

@@ -27,7 +27,7 @@ def import_data(study: ImportStudy) -> dict[str, Any]:
                 "size": feature.size and notation.length(feature.size.nominal),
                 "lower": notation.length(feature.size.lower) if feature.size and feature.size.has_limits else None,
                 "upper": notation.length(feature.size.upper) if feature.size and feature.size.has_limits else None,
-                "faces": feature.faces,
+                "faces": feature.faces if "faces" in row else (),
             }
             for row, feature in zip(rows["features"], features, strict=True)
         ],

@@ -18,7 +18,7 @@ from studies.importing.faces import faces_again
 from studies.importing.revision import Difference, ModelRow, Revision
 from studies.model.cad.assembly import named_parts
 from studies.model.cad.link import ImportOptions, ImportRecord, digest_of, path_from
-from studies.model.cad.rows import Values, face_numbers
+from studies.model.cad.rows import Values, face_numbers, given
 from studies.model.cad.tables import CadTables, cad_tables
 from studies.model.cells.faces import ALL_FACES
 from studies.model.cells.reading import Reading
@@ -72,17 +72,20 @@ def import_file(source: Path, target: Path | None, options: ImportOptions) -> Im
     last = ImportRecord.read(stored.settings["imported"].text if stored else "")
     asked = {name: value for name, value in vars(options).items() if value is not None and value is not False}
     options = replace(last.options, **asked)
-    cad = cad_tables(read_cad(source), options, _unit_of(stored, place) if stored else None)
+    file = read_cad(source)
+    cad = cad_tables(file, options, _unit_of(stored, place) if stored else None)
     digest = digest_of(source)
     finder = _FaceFinder(stored, cad, place, last.digest, digest)
     revision = Revision(_model_rows(stored), cad, last.marks, finder.find)
     record = ImportRecord(digest, options, revision.marks)
-    settings = {"cad": path_from(place, source), "imported": str(record)}
+    settings = {"cad": "" if file.no_surfaces else path_from(place, source), "imported": str(record)}
     notes = list(cad.notes)
     if stored:
         content = _revised(place, revision, _revised_settings(stored, cad, notes) | settings)
     else:
-        content = model_bytes(_entries(revision, {**cad.settings, "title": source.stem, **settings}, place), place)
+        content = model_bytes(
+            _entries(revision, given({**cad.settings, "title": source.stem, **settings}), place), place
+        )
     return ImportStudy(source, target, cad, revision, bool(stored), content, notes, _faults(content, place))
 
 
@@ -164,7 +167,9 @@ class _FaceFinder:
 def _entries(revision: Revision, settings: Values, path: Path) -> dict[str, list[Entry]]:
     """A workbook gets a sheet for the checks even if there are none, as the user is to add them."""
     offered = ("checks",) if path.suffix.lower() == ".xlsx" else ()
-    tables = {name: [Entry(row.values) for row in rows] for name, rows in revision.rows.items() if rows or name in offered}
+    tables = {
+        name: [Entry(row.values) for row in rows] for name, rows in revision.rows.items() if rows or name in offered
+    }
     return {"settings": [Entry(settings)], **tables}
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from studies.importing.study import ImportStudy
 from studies.model.cad.rows import Values, digits
 from studies.views.document import Block, Document, Section, Table, Text, counted
+from virtualgauge.common.units import UNIT_NAMES
 
 _ROWS_SHOWN = 40
 _COLUMNS = {
@@ -44,7 +45,7 @@ def _summary(study: ImportStudy, open_count: int) -> str:
     rest = f" {open_count} not converted." if open_count else ""
     return (
         f"{parts}{counted(len(features), 'feature')} ({kinds or 'none'}), {counted(sizes, 'toleranced size')} and "
-        f"{counted(len(cad.rows['checks']), 'check')}, in {cad.unit}.{rest}"
+        f"{counted(len(cad.rows['checks']), 'check')}, in {UNIT_NAMES[cad.unit]}.{rest}"
     )
 
 

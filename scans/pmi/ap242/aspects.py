@@ -7,12 +7,11 @@ import numpy as np
 
 from scans.part21 import Entity, ExchangeFile, Record
 from scans.pmi.annotations import Subject
-from scans.pmi.ap242.measures import Geometry, axes
+from scans.pmi.ap242.measures import BODIES, Geometry, axes
 
 _RELATIONSHIPS = ("SHAPE_ASPECT_RELATIONSHIP", "SHAPE_ASPECT_DERIVING_RELATIONSHIP")
 _ASSOCIATIONS = ("DRAUGHTING_MODEL_ITEM_ASSOCIATION", "DRAUGHTING_MODEL_ITEM_ASSOCIATION_WITH_PLACEHOLDER")
 _FACES = ("ADVANCED_FACE", "FACE_SURFACE", "TRIANGULATED_FACE", "COMPLEX_TRIANGULATED_FACE")
-_BODIES = ("MANIFOLD_SOLID_BREP", "BREP_WITH_VOIDS", "CLOSED_SHELL", "TESSELLATED_SOLID")
 _PICTURES = ("DRAUGHTING_CALLOUT", "TESSELLATED_ANNOTATION_OCCURRENCE", "ANNOTATION_CURVE_OCCURRENCE")
 
 Links = defaultdict[Entity, list[Entity]]
@@ -129,7 +128,7 @@ def _item(item: Entity, usage: Record) -> Subject:
         return Subject.union(_item(shell, usage) for shell in item.record().entities(1))
     if item.is_a("EDGE_CURVE", "ORIENTED_EDGE"):
         return Subject(edges=((item.record().entity(3) if item.is_a("ORIENTED_EDGE") else item).number,))
-    if item.is_a(*_BODIES):
+    if item.is_a(*BODIES):
         return Subject(is_whole=True)
     return Subject(curves=tuple(Geometry(usage.entity(3)).curves(item)))
 

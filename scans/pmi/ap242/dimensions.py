@@ -1,6 +1,5 @@
 """Dimensions with their limits."""
 
-import math
 import re
 from dataclasses import replace
 
@@ -75,14 +74,7 @@ class DimensionReader:
             modifier="/".join(_SIZE_MODIFIERS[word] for word in sorted(words & _SIZE_MODIFIERS.keys())),
             along=next((axes(item)[1] for item in items if item.is_a("AXIS2_PLACEMENT_3D")), None),
         )
-        return _with_range(dimension, self._ranges[entity]) if entity in self._ranges else _within(dimension, *limits)
-
-
-def _within(dimension: Dimension, lower: float | None, upper: float | None) -> Dimension:
-    given = [limit for limit in (lower, upper) if limit is not None]
-    nominal = sum(given) / len(given) if dimension.nominal is None else dimension.nominal
-    low, high = sorted((-math.inf if lower is None else lower, math.inf if upper is None else upper))
-    return replace(dimension, nominal=nominal, deviations=(low - nominal, high - nominal))
+        return _with_range(dimension, self._ranges[entity]) if entity in self._ranges else dimension.within(*limits)
 
 
 def _with_range(dimension: Dimension, limits: Entity) -> Dimension:

@@ -7,6 +7,7 @@ import numpy as np
 from scans.cad.solid import Edge, EdgeKind
 from scans.part21 import Entity, ExchangeFile, Record
 
+BODIES = ("MANIFOLD_SOLID_BREP", "BREP_WITH_VOIDS", "CLOSED_SHELL", "TESSELLATED_SOLID")
 _SI_UNITS = {"METRE": 1000.0, "RADIAN": math.degrees(1)}
 _PREFIXES = {"": 1.0, "KILO": 1e3, "DECI": 0.1, "CENTI": 0.01, "MILLI": 1e-3, "MICRO": 1e-6, "NANO": 1e-9}
 _EXACT = (25.4, 304.8, 0.0254, 1.0)
@@ -29,8 +30,9 @@ def unit_size(unit: Entity) -> float:
 
 def length_unit(file: ExchangeFile) -> float | None:
     """The millimetres in the unit in which most bodies are given. Other parts of a file may have other units."""
-    kinds = ("ADVANCED_BREP", "FACETED_BREP", "MANIFOLD_SURFACE")
-    units = [Geometry(body).millimetres for body in file.of_type(*(f"{kind}_SHAPE_REPRESENTATION" for kind in kinds))]
+    shapes = file.of_type(*(name for name in file.types if name.endswith("SHAPE_REPRESENTATION")))
+    bodies = (s for s in shapes if any(item.is_a(*BODIES) for item in s.record("REPRESENTATION").entities(1)))
+    units = [Geometry(body).millimetres for body in bodies]
     return max(units, key=units.count, default=None)
 
 

@@ -6,16 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from scans.cad.features import Boundary, are_coaxial
+from scans.cad.features import ON_FACE, Boundary, are_coaxial
 from scans.cad.solid import Edge, EdgeKind, Face, FaceKind
 from scans.pmi.annotations import Subject, Unconvertible
 from virtualgauge.drawing.frames import Check
 from virtualgauge.drawing.model import Drawing
 from virtualgauge.drawing.standards import Standard
 from virtualgauge.features.nominal import Feature
-
-ON_FACE = 0.05
-"""How far in mm from a face a point or curve may be drawn and still lie on it."""
 
 
 class Catalogue:
@@ -41,7 +38,9 @@ class Catalogue:
     def faces_of(self, name: str) -> list[Face]:
         return [self.boundary.faces[face] for face in self.features[name].faces]
 
-    def fault(self, checks: Sequence[Check], features: Iterable[Feature] = (), context: Sequence[Check] = ()) -> str | None:
+    def fault(
+        self, checks: Sequence[Check], features: Iterable[Feature] = (), context: Sequence[Check] = ()
+    ) -> str | None:
         """Why the gauge would refuse these checks or features, if it would. They may rest on those of `context`."""
         involved = {name: self.features[name] for check in (*checks, *context) for name in check.involved}
         involved |= {feature.name: feature for feature in features}
@@ -65,12 +64,13 @@ class Catalogue:
         if missing := [face for face in subject.faces if face not in self.boundary.faces]:
             raise Unconvertible(f"its face #{missing[0]} is not among the faces that could be read for this part")
         faces = [self.boundary.faces[face] for face in subject.faces]
-        areas = (self.boundary.face_at(self.spot_on(face), ON_FACE) for face in faces if self.boundary.is_loose(face))
+        areas = (
+            self.boundary.face_at(self.boundary.spot_on(face), ON_FACE)
+            for face in faces
+            if self.boundary.is_loose(face)
+        )
         covered = {found[0] for found in areas if found}
         return [face for face in faces if face not in covered]
-
-    def spot_on(self, face: Face) -> np.ndarray:
-        return np.array(self.boundary.surface([face]).centre)
 
     def curves(self, subject: Subject) -> list[Edge]:
         return [*subject.curves, *(self.boundary.edges[e] for e in subject.edges if e in self.boundary.edges)]
@@ -86,7 +86,7 @@ class Catalogue:
         return list(dict.fromkeys(found[0] for found in under if found))
 
     def round_faces_at(self, circle: Edge) -> list[Face]:
-        """The cylinder or else the cone that a circle lies on; for a thread's circle, the cylinder that it is cut in."""
+        """The cylinder or else the cone that a circle lies on; for a thread's, the cylinder that it is cut in."""
         assert circle.centre is not None and circle.axis is not None  # as for every circle
         centre, axis, found = circle.centre, circle.axis, []
         for face in self.boundary.solid.faces:

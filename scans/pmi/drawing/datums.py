@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from scans.cad.features import SAME, across_axis, centroid, entities, exact, upward
+from scans.cad.features import ON_FACE, SAME, across_axis, centroid, entities, exact, upward
 from scans.cad.solid import Edge, EdgeKind, Face, FaceKind
 from scans.pmi.annotations import Compartment, DatumDefinition, DatumTarget, Unconvertible
-from scans.pmi.drawing.catalogue import ON_FACE, Catalogue
+from scans.pmi.drawing.catalogue import Catalogue
 from virtualgauge.common.values import as_vector
 from virtualgauge.drawing.frames import Datum
 from virtualgauge.features.areas import Area, AreaShape
@@ -71,7 +71,9 @@ class Datums:
         if target.shape in ("line", "curve") and len(curves) == 1 and curves[0].kind is EdgeKind.LINE:
             start, end = curves[0].points[[0, -1]]
             length = float(np.linalg.norm(end - start))
-            return self._spot((start + end) / 2, target, Area(AreaShape.LINE, (length,), upward((end - start) / length)))
+            return self._spot(
+                (start + end) / 2, target, Area(AreaShape.LINE, (length,), upward((end - start) / length))
+            )
         if target.shape == "point" and len(curves) == 1 and len(curves[0].points) == 1:
             return self._spot(curves[0].points[0], target, None)
         if target.centre is not None:
@@ -94,7 +96,8 @@ class Datums:
         """A point, line or area about a place on the part. The middle of an area may lie over a hole."""
         reach = _OFF_FACE + (min(area.sizes) / 2 if area and area.has_width else 0.0)
         boundary, stated = self._catalogue.boundary, self._catalogue.stated_faces(target.subject)
-        flat = [f for f in stated if f.kind is FaceKind.PLANE and abs((centre - f.origin) @ f.axis) < _OFF_FACE]
+        planes = [face for face in stated if face.kind is FaceKind.PLANE and not boundary.is_loose(face)]
+        flat = [face for face in planes if abs((centre - face.origin) @ face.axis) < _OFF_FACE]
         found = (flat[0], centre, flat[0].axis) if flat else boundary.face_at(centre, reach)
         if found is None or abs((centre - found[1]) @ found[2]) > _OFF_FACE:
             raise Unconvertible(f"its target {target.label} does not lie on the part")
@@ -114,11 +117,11 @@ class Datums:
         return replace(feature, centre=centre, size=size, length=None, area=Area(AreaShape.SECTION))
 
     def _drawn_area(self, faces: list[Face], target: DatumTarget) -> Feature:
-        """An area that is drawn as faces. One that is only tangent to a cylinder, as a V's side is, touches in a line."""
+        """An area that is drawn as faces. One that is tangent to a cylinder, as a V's side is, touches in a line."""
         boundary, first = self._catalogue.boundary, faces[0]
         points, middle = boundary.points(faces), centroid(faces)
         diameter = 2 * float(np.linalg.norm(points - middle, axis=1).max())
-        if (found := boundary.face_at(self._catalogue.spot_on(first), diameter / 2)) is None:
+        if (found := boundary.face_at(boundary.spot_on(first), diameter / 2)) is None:
             raise Unconvertible(f"its target {target.label} does not lie on the part")
         face, foot, normal = found
         if first.kind is FaceKind.PLANE and face.kind is FaceKind.CYLINDER and abs(first.axis @ face.axis) < PARALLEL:

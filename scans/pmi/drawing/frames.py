@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from scans.cad.features import SAME, across_axis, are_coaxial, upward
+from scans.cad.features import ON_FACE, SAME, across_axis, are_coaxial, upward
 from scans.cad.solid import EdgeKind, Face, FaceKind
 from scans.pmi.annotations import Annotations, Flag, Frame, Unconvertible
-from scans.pmi.drawing.catalogue import ON_FACE, Catalogue, middle_of
+from scans.pmi.drawing.catalogue import Catalogue, middle_of
 from scans.pmi.drawing.datums import Datums
 from virtualgauge.common.values import as_vector
 from virtualgauge.drawing.frames import CHECK_TYPES, SEPARATE, Check, CheckKind, Datum, Family, Zone, ZoneShape
@@ -34,6 +34,10 @@ class FrameConverter:
         """One check, or one for each feature that it applies to individually. `earlier` are the other frames'."""
         frame, checks, upper = self._frame, list[Check](), earlier.get(self._frame.refines or "", ())
         datums = tuple(map(self._datums.datum, frame.datums))
+        if not frame.modifier and any(check.modifier for check in upper):
+            self.remarks.append(
+                "The segment above it is at MMC or LMC, and this one is not. Check that it is so drawn."
+            )
         if Flag.STATISTICAL in frame.flags:
             self.remarks.append("A statistical tolerance: each part is held to it.")
         for names, its_datums in self._applications(self._catalogue.add_all(self._features()), datums):
@@ -142,7 +146,12 @@ class FrameConverter:
 
     def _along_its_line(self, feature: Feature) -> Feature:
         subject, ends = self._frame.subject, self._line()
-        if ends is None or subject.faces or self._frame.kind is not CheckKind.STRAIGHTNESS or not feature.traits.is_face:
+        if (
+            ends is None
+            or subject.faces
+            or self._frame.kind is not CheckKind.STRAIGHTNESS
+            or not feature.traits.is_face
+        ):
             return feature
         length = float(np.linalg.norm(ends[1] - ends[0]))
         line = Area(AreaShape.LINE, (length,), upward((ends[1] - ends[0]) / length))
@@ -219,7 +228,7 @@ class FrameConverter:
         return normal / np.linalg.norm(normal)
 
     def _zone_without_diameter(self, zone: Zone, feature: Feature, datums: tuple[Datum, ...]) -> Zone:
-        """An axis between two planes needs their direction. Where files leave out the ⌀ altogether, the zone is round."""
+        """An axis between two planes needs their direction. Where a file leaves out the ⌀, the zone is round."""
         frame = self._frame
         if frame.across is not None and abs(frame.across @ feature.axis) < PARALLEL:
             return replace(zone, shape=ZoneShape.PLANES, normals=(upward(frame.across),))
@@ -236,7 +245,9 @@ class FrameConverter:
     def _projection(self, feature: Feature, length: float, datums: tuple[Datum, ...]) -> float:
         """From the end of the feature to the end of the zone, negative against its direction."""
         half = (feature.length or 0.0) / 2
-        stated = [face for face in self._catalogue.stated_faces(self._frame.projected_from) if _is_across(face, feature)]
+        stated = [
+            face for face in self._catalogue.stated_faces(self._frame.projected_from) if _is_across(face, feature)
+        ]
         if stated:
             station = float((stated[0].origin - feature.centre) @ feature.axis)
             return float(np.copysign(length + max(abs(station) - half, 0.0), station))
@@ -284,8 +295,10 @@ class FrameConverter:
         return frame.displacement - frame.value / 2
 
     def _simultaneous(self) -> str | None:
+        """The words under a composite frame are for its lower segments (ASME Y14.5)."""
         frame = self._frame
-        if self._family not in (Family.LOCATION, Family.PROFILE):
+        is_upper = any(other.refines == frame.source for other in self._annotations.frames)
+        if is_upper or self._family not in (Family.LOCATION, Family.PROFILE):
             return None
         above = [other.text for other in self._annotations.frames if other.source == frame.refines]
         text = " ".join([frame.text, *above]).upper()

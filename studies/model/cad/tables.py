@@ -65,7 +65,8 @@ def source_from_cad(path: Path) -> Source:
             "and add them there."
         )
     tables = cad_tables(cad, ImportOptions())
-    content = {**tables.settings, "cad": path.name, **{name: rows for name, rows in tables.rows.items() if rows}}
+    settings = tables.settings | given({"cad": None if cad.no_surfaces else path.name})
+    content = {**settings, **{name: rows for name, rows in tables.rows.items() if rows}}
     source = source_from_content(content, str(path), {})
     return replace(source, notes=[*source.notes, *tables.notes])
 
@@ -104,18 +105,25 @@ def cad_tables(cad: CadFile, options: ImportOptions, unit: str | None = None) ->
         notes += [f"{parts[name].name}: {warning}" if name else warning for warning in drawing.warnings]
     unplaced = [*cad.omissions, *(cad.drawn_only if cad.has_tolerances else ())]
     rows["not_converted"] += [_omission_row(omission, "") for omission in unplaced]
+    if cad.no_surfaces:
+        rows["features"] = [{c: value for c, value in row.items() if c != "faces"} for row in rows["features"]]
     if assembly:
         rows |= assembly.rows(drawings, notation)
     settings = given({"format": FORMAT_VERSION, "units": notation.unit, "standard": cad.standard and str(cad.standard)})
     boundaries = {name: part.boundary for name, part in parts.items()}
-    return CadTables(notation.unit, settings, rows, drawings, boundaries, list(dict.fromkeys(notes)), cad.has_tolerances)
+    return CadTables(
+        notation.unit, settings, rows, drawings, boundaries, list(dict.fromkeys(notes)), cad.has_tolerances
+    )
 
 
 class _Assembly:
     """The contacts between the parts. Their features are added to the drafts."""
 
     def __init__(
-        self, parts: Mapping[str, CadPart], drafts: Mapping[Boundary, PartDraft], found: Mapping[Boundary, list[Feature]]
+        self,
+        parts: Mapping[str, CadPart],
+        drafts: Mapping[Boundary, PartDraft],
+        found: Mapping[Boundary, list[Feature]],
     ) -> None:
         self._names = list(parts)
         self._parts = [Occurrence(part.boundary, found[part.boundary], part.placement) for part in parts.values()]

@@ -1,0 +1,1 @@
+"""The features and characteristics of a QIF model."""
