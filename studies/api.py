@@ -513,7 +513,9 @@ def incoming(
     paths, built = _paths(files), _paths(assemblies)
     mapping, saved = _table_mapping(table), _mapping_files(table)
     product = _read_model(model, stack) if model else None
-    inputs = _paths(model, cad or product.cad, table.mapping, files_to_read(paths, product, mapping), built)
+    inputs = _paths(
+        model, cad or (product.cad if product else None), table.mapping, files_to_read(paths, product, mapping), built
+    )
     outputs.check(inputs)
     cache = default_folder() if batch.resume else None
     gauging = GaugingOptions(scan, part, _path(cad), batch.workers, batch.scheduler, cache)

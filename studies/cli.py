@@ -15,6 +15,7 @@ from typing import Annotated, Any, TextIO
 import typer
 
 from studies.commands.analyze import analyze
+from studies.commands.app import app as browser_app
 from studies.commands.console import print_errors
 from studies.commands.convert import convert
 from studies.commands.demo import demo
@@ -34,7 +35,7 @@ _ASCII |= {"≤": "<=", "≥": ">=", "∞": "inf", "→": "->", "·": "*"}
 
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (demo, new, import_cad, convert, analyze, loosen, fit, gauge, mate, incoming):
+for command in (browser_app, demo, new, import_cad, convert, analyze, loosen, fit, gauge, mate, incoming):
     app.command("import" if command is import_cad else None)(with_flag_groups(command))
 
 

@@ -14,11 +14,16 @@ from studies.views.output import write_whole
 _AS_WORKBOOKS = {"xray.xlsx": "xray_elements.toml", "gearbox.xlsx": "gearbox.toml"}
 
 
-def write_examples(folder: Path) -> list[Path]:
-    """Write every example that `folder` lacks. Returns the files that were there already, which are left alone."""
+def write_examples(folder: Path, *, raw_scans: bool = True) -> list[Path]:
+    """Write every example that `folder` lacks. Returns the files that were there already, which are left alone.
+
+    The `raw_scans` take some seconds to make.
+    """
     with tempfile.TemporaryDirectory() as name:
         fresh = Path(name)
         _make_examples(fresh)
+        if raw_scans:
+            write_example_lot(fresh / "plates")
         targets = {path: folder / path.relative_to(fresh) for path in sorted(fresh.rglob("*")) if path.is_file()}
         kept = [target for target in targets.values() if target.exists()]
         for path, target in targets.items():
@@ -35,4 +40,3 @@ def _make_examples(folder: Path) -> None:
         write_model(read_model(folder / source), folder / workbook)
     write_example(folder)
     write_whole(folder / "bracket_cmm.csv", probed_bracket())
-    write_example_lot(folder / "plates")

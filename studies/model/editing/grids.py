@@ -200,6 +200,8 @@ def _table_on(sheet: Sheet) -> tuple[str | None, Header | None]:
 def _shown(value: Value) -> str:
     if isinstance(value, UnreadableValue):
         return "#"
+    if isinstance(value, bool):
+        return str(value).upper()
     return f"{value:.15g}" if isinstance(value, float) and len(shown(value)) > 15 else shown(value)
 
 
