@@ -16,6 +16,7 @@ from studies.analysis.loop_chart import loop_blocks
 from studies.analysis.slips import slips
 from studies.analysis.study import StackupStudy
 from studies.analysis.what_if import what_if
+from studies.gauging.not_converted import with_not_converted
 from studies.views.document import Block, Document, Finding, Section, Text, figures
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 
 def stackup_document(study: StackupStudy) -> Document:
     result = study.result
-    return Document(
+    document = Document(
         f"Stack-up of {study.model.title}" + (", with measured data" if study.drawing else ""),
         list(stackup_findings(study)),
         list(stackup_sections(study)),
@@ -35,6 +36,7 @@ def stackup_document(study: StackupStudy) -> Document:
         | tables.acceptance_settings(study.model, result),
         lambda book: _add_model(book, study),
     )
+    return with_not_converted(document, study.model.not_converted)
 
 
 def stackup_findings(study: StackupStudy) -> Iterator[Finding]:

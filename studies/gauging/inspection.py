@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,10 +15,12 @@ from scans.errors import InputError, suggestion
 from scans.filtering import FilteredScan, Filtering, filter_scan
 from scans.filtering.result import Filter, checked_filter
 from scans.partition import Partition, partition
+from scans.partition.result import OUTLIER
 from scans.points import Scan, read_scan
 from scans.tabular.numbers import unit_named
 from studies.gauging.cad import cad_mesh, nominal_of
 from studies.gauging.characteristics import Measurement, measurements
+from studies.gauging.deviations import DeviationMap, Reference, deviation_map
 from studies.gauging.probe import compensated_points
 from studies.gauging.wording import named
 from studies.model import Model
@@ -32,7 +35,10 @@ from virtualgauge.inspection.portions import Portions, cut_portions
 
 @dataclass(frozen=True, eq=False)
 class ScannedPart:
-    """A scan as it is gauged, with the `counts` of scanned points on each feature. A raw scan has its `partition`."""
+    """A scan as it is gauged, with the `counts` of scanned points on each feature. A raw scan has its `partition`.
+
+    `unfiltered` has the points as they were scanned: by feature, or all under `None` if a CAD model labelled them.
+    """
 
     path: Path
     filtered: FilteredScan = field(repr=False)
@@ -41,6 +47,7 @@ class ScannedPart:
     partition: Partition | None = field(default=None, repr=False)
     unscanned: Mapping[str, str] = field(default_factory=dict)
     not_converted: tuple[NotConverted, ...] = ()
+    unfiltered: Mapping[Any, np.ndarray] = field(default_factory=dict, repr=False)
 
     @property
     def points(self) -> Mapping[str, np.ndarray]:
@@ -60,6 +67,11 @@ class ScannedPart:
     def portions(self, drawing: Drawing) -> Portions:
         """The points, with datum targets and limited areas cut out of their faces."""
         return cut_portions(drawing, self.points, self.filtered.plausible, self.doubts, self.registration)
+
+    def deviations(self, reference: Reference, result: PartResult, cells: int) -> DeviationMap | None:
+        """Its map in about so many cells, for the part whose `result` this is."""
+        noises = [feature.noise for feature in self.filtered.features.values()]
+        return deviation_map(reference, self.unfiltered, self.registration or result.drawing_from_scan, cells, noises)
 
     def gauged(self, drawing: Drawing, uncertainty: float = 0.0) -> "GaugedPart":
         raw, filtered = self.partition, self.filtered
@@ -90,7 +102,7 @@ class GaugedPart:
     """A part's `result`, and the `counts` of points behind it. Only a raw scan has `coverage` and `outliers`.
 
     `filtering` has each feature's noise and flaws, in the drawing's coordinates. `doubts` says why
-    a feature's points cannot be relied on.
+    a feature's points cannot be relied on. Only a part that is to be drawn has its `deviations`.
     """
 
     path: Path
@@ -102,6 +114,7 @@ class GaugedPart:
     filter: Filter
     filtering: Mapping[str, Filtering]
     doubts: Mapping[str, str] = field(default_factory=dict)
+    deviations: DeviationMap | None = field(default=None, repr=False)
 
     def measurements(self, drawing: Drawing) -> list[Measurement]:
         """Each feature of each check of the drawing to which it was gauged."""
@@ -174,6 +187,13 @@ class Inspection:
         return self.drawing.cad if isinstance(self.drawing.cad, Solid) else None
 
     @property
+    def reference(self) -> Reference:
+        """What the deviations in a picture count from."""
+        if self.cad and not self.solid:
+            return Reference(self.drawing, Solid.of_mesh(*cad_mesh(self.cad, self.cad_units)))
+        return Reference(self.drawing, self.solid)
+
+    @property
     def has_checks(self) -> bool:
         sizes = (feature.size for feature in self.drawing.features)
         return bool(self.drawing.checks) or any(size and size.has_limits for size in sizes)
@@ -208,13 +228,13 @@ class Inspection:
             amounts = " and ".join(f"{radius:.6g}" for radius in used)
             notes.append(f"The points are probe centres, compensated for a radius of {amounts} mm.")
         if self.cad and not self.solid:
-            notes.append("The points are labelled by feature, so the CAD mesh is not used.")
+            notes.append("The points are labelled by feature, so the CAD mesh is not used to gauge them.")
         counts = {name: len(cloud) for name, cloud in points.items()}
         filtered, missing = (
             filter_scan(points, self.drawing, self.filter or "none"),
             unscanned(self.drawing, [*points, *unknown]),
         )
-        return ScannedPart(path, filtered, counts, tuple(notes), unscanned=missing)
+        return ScannedPart(path, filtered, counts, tuple(notes), unscanned=missing, unfiltered=points)
 
     def _raw(self, path: Path, scan: Scan, cad: Solid | tuple[np.ndarray, np.ndarray] | None) -> ScannedPart:
         if self.probe_radius:
@@ -223,9 +243,9 @@ class Inspection:
             scan.points, self.drawing, normals=scan.normals, faces=scan.faces, cad=cad, min_coverage=self.min_coverage
         )
         counts = {name: len(cloud) for name, cloud in segmented.points.items()}
-        return ScannedPart(
-            path, segmented.filtered(self.filter or "auto"), counts, scan.notes + segmented.notes, segmented
-        )
+        filtered, notes = segmented.filtered(self.filter or "auto"), scan.notes + segmented.notes
+        unfiltered = {None: scan.points[segmented.labels != OUTLIER]} if cad else segmented.points
+        return ScannedPart(path, filtered, counts, notes, segmented, unfiltered=unfiltered)
 
 
 def _shows(drawing: Drawing, model: Model, part: str | None) -> bool:

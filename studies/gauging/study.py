@@ -7,6 +7,7 @@ from pathlib import Path
 
 from scans.errors import InputError
 from scans.points import find_scans
+from studies.gauging.deviations import CELLS, FINE_CELLS
 from studies.gauging.inspection import GaugedPart, Inspection
 from studies.gauging.thinning import thinned
 from studies.model import Model
@@ -43,13 +44,17 @@ def gauge_scans(
     seen = Counter[Verdict]()
     for done, path in enumerate(scans, start=1):
         try:
-            part = inspection.gauge(path)
+            scan = inspection.read(path)
+            part = scan.gauged(inspection.drawing, inspection.uncertainty)
         except InputError as error:
             unusable[path] = InputError(*error.problems)  # without the traceback, which holds the points
         else:
             seen[part.result.verdict] += 1
             if pictures and seen[part.result.verdict] <= MOST_DRAWN[part.result.verdict]:
                 drawn.add(path)
+                cells = FINE_CELLS if len(scans) == 1 else CELLS
+                part = replace(part, deviations=scan.deviations(inspection.reference, part.result, cells))
+            del scan
             part = thinned_part(part, path in drawn)  # which frees its points before the next scan is read
             parts.append(part)
         if progress and done < len(scans):

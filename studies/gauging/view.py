@@ -10,10 +10,13 @@ from studies.gauging.callouts import STANDARD_NAMES
 from studies.gauging.characteristics import unmeasured
 from studies.gauging.inspection import GaugedPart, Inspection
 from studies.gauging.lengths import Lengths, short_names
+from studies.gauging.maps import part_picture, surface_picture
+from studies.gauging.not_converted import with_not_converted
 from studies.gauging.pictures import check_picture
 from studies.gauging.study import GaugeStudy
 from studies.views.document import Block, Document, Finding, Section, Text, counted
 from virtualgauge import Verdict
+from virtualgauge.geometry.freeform import CadSurface
 
 _UNUSABLE = "The scan cannot be used."
 
@@ -21,10 +24,10 @@ _UNUSABLE = "The scan cannot be used."
 def gauge_document(study: GaugeStudy) -> Document:
     lengths = Lengths(study.model.units)
     names = short_names([*(part.path for part in study.parts), *study.unusable])
-    findings = [Finding(part.result.verdict, names[part.path], _outcome(part, lengths)) for part in study.parts]
+    findings = [_finding(part, names[part.path], study, lengths) for part in study.parts]
     notes = wording.shared_notes({names[part.path]: _notes(part, lengths) for part in study.parts})
     reports, drawing = _reports(study, names), study.inspection.drawing
-    return Document(
+    document = Document(
         f"Gauging of {study.model.title} to {STANDARD_NAMES[drawing.standard]}"
         + (f": {_tally(study)}" if len(names) > 1 else ""),
         findings + unusable_findings(study.unusable, names),
@@ -34,6 +37,7 @@ def gauge_document(study: GaugeStudy) -> Document:
         settings(study.inspection, lengths),
         partial(report.add_forms, reports=reports, name=_part_name(study), drawing=drawing, lengths=lengths),
     )
+    return with_not_converted(document, study.inspection.not_converted)
 
 
 def unusable_findings(errors: Mapping[Path, Exception], names: Mapping[Path, str]) -> list[Finding]:
@@ -77,6 +81,14 @@ def _part_name(study: GaugeStudy) -> str:
     model = study.model
     matching = [part for part in model.parts if part and model.drawing_of(part) == study.inspection.drawing]
     return matching[0] if len(matching) == 1 else model.title.removesuffix(model.path.suffix)
+
+
+def _finding(part: GaugedPart, name: str, study: GaugeStudy, lengths: Lengths) -> Finding:
+    checks, left_out, headline = part.result.checks, study.inspection.not_converted, ""
+    if left_out and all(check.verdict is Verdict.PASS for check in checks):
+        missing = counted(len(left_out), "tolerance")
+        headline = f"It passes {counted(len(checks), 'check')}, but the model has none for {missing} of the CAD file."
+    return Finding(part.result.verdict, name, _outcome(part, lengths), headline)
 
 
 def _outcome(part: GaugedPart, lengths: Lengths) -> str:
@@ -130,6 +142,8 @@ def _sections(
     inspection_report = Section("Inspection report", [*signed, report.LEGEND])
     if alone:
         worst = report.brief_table(reports[0], drawing, lengths)
+        if picture := part_picture(study, parts[0]):
+            yield Section("Deviation map", picture)
         yield inspection_report
         yield Section("Results", [worst, *_results(parts[0], lengths), rework, Text(wording.MARGINS)])
     else:
@@ -142,7 +156,7 @@ def _sections(
     for part in parts:
         if part.path not in study.drawn:
             continue
-        results = [] if alone else _results(part, lengths)
+        results = [] if alone else [*part_picture(study, part), *_results(part, lengths)]
         yield Section("Gauges" if alone else names[part.path], [*results, *_gauges(part, study, lengths)])
 
 
@@ -159,7 +173,10 @@ def _gauges(part: GaugedPart, study: GaugeStudy, lengths: Lengths) -> Iterator[B
         yield Text(f"{check.name} ({check.verdict}): {wording.outcome(check, lengths)}")
         if not any(feature.elements for feature in check.features):
             continue
-        yield check_picture(check, drawing, lengths)
+        if not any(isinstance(element.surface, CadSurface) for each in check.features for element in each.elements):
+            yield check_picture(check, drawing, lengths)
+        elif check.verdict is not Verdict.PASS:
+            yield surface_picture(study, check)
         if len(check.features) > 1:
             yield tables.features(check, lengths)
     yield tables.points(part, drawing)

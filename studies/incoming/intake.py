@@ -56,6 +56,7 @@ class GaugedScan:
     path: Path
     record: PartRecord
     is_resumed: bool
+    inspection: Inspection = field(compare=False, repr=False)
 
 
 @dataclass
@@ -198,7 +199,7 @@ class _CachedRun:
                 yield path, Unreadable.because(path, error)
                 continue
             if self.cache and (cached := self.cache.load(fingerprints[path])):
-                yield path, GaugedScan(path, PartRecord.from_json(cached), True)
+                yield path, GaugedScan(path, PartRecord.from_json(cached), True, self.job.inspection)
             else:
                 stamps[path] = stamp
         total_bytes = sum(size for stamp in stamps.values() for size, _ in stamp)
@@ -209,7 +210,7 @@ class _CachedRun:
             # A file that changed meanwhile was still being written by the scanner.
             if self.cache and path.exists() and _size_and_time(path) == stamps[path]:
                 self.cache.store(fingerprints[path], result.as_json())
-            yield path, GaugedScan(path, result, False)
+            yield path, GaugedScan(path, result, False, self.job.inspection)
         self._add_notes(fingerprints)
 
     def _gauge(self, paths: list[Path], total_bytes: int) -> Iterator[tuple[Path, PartRecord | Unreadable]]:

@@ -5,7 +5,7 @@ import statistics
 from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from scans.errors import InputError
 from scans.reports import Characteristic
 from scans.threads import serial_blas
 from studies.gauging.characteristics import measurements
+from studies.gauging.deviations import CELLS
 from studies.gauging.inspection import Inspection, ScannedPart
 from studies.gauging.lengths import Lengths
 from studies.gauging.noise import FilterSummary, flaws_and_outliers, part_filter
@@ -48,6 +49,9 @@ class PartRecord:
     uncertainties: Mapping[str, float | None]
     """By check, in the model's unit or in degrees."""
     filtering: FilterSummary
+    map: str = field(default="", repr=False)
+    """Its `DeviationMap`, packed."""
+    map_datums: str = ""
 
     @property
     def reading_names(self) -> set[str]:
@@ -98,6 +102,7 @@ class PartJob:
             doubts += (f"The scan does not give {listed(missing)}.",)
         dimension_features = [name for dimension in self.dimensions for name in dimension.features]
         lengths = Lengths(self.units)
+        deviations = scan.deviations(self.inspection.reference, part.result, CELLS)
         return PartRecord(
             verdict=verdict,
             doubts=doubts,
@@ -109,6 +114,8 @@ class PartJob:
             noise=noise,
             uncertainties={check.name: lengths.for_kind(check.kind)(check.uncertainty) for check in part.result.checks},
             filtering=part_filter(part, dimension_features),
+            map=deviations.packed() if deviations else "",
+            map_datums=deviations.datums if deviations else "",
         )
 
     def _judged(self, reading: Characteristic, sigma: float) -> Characteristic:

@@ -10,9 +10,11 @@ from studies.analysis.view import stackup_document
 from studies.gauging.callouts import STANDARD_NAMES
 from studies.gauging.lengths import Lengths
 from studies.gauging.noise import filter_statements
+from studies.gauging.not_converted import with_not_converted
 from studies.incoming import charts, tables
 from studies.incoming.advice import advice
 from studies.incoming.assemblies import MeasuredStackup
+from studies.incoming.maps import map_blocks
 from studies.incoming.study import LotStudy
 from studies.options import ScanOptions
 from studies.views.document import Block, Document, Finding, Section, Table, Text, counted
@@ -34,7 +36,7 @@ def lot_document(study: LotStudy) -> Document:
             stackup.add_sheets(book)
 
     standard = f", gauged to {STANDARD_NAMES[study.standard]}" if study.standard else ""
-    return Document(
+    document = Document(
         "Incoming inspection" + (f": {study.model.title}" if study.model else "") + standard,
         [Finding(study.verdict, "Lot", study.reason), *stackup.findings, *_findings(study)],
         [*_sections(study), *_stackup_sections(study.stackup, stackup)],
@@ -43,6 +45,7 @@ def lot_document(study: LotStudy) -> Document:
         _settings(study) | dict(stackup.settings),
         add_sheets,
     )
+    return with_not_converted(document, study.model.not_converted if study.model else ())
 
 
 def _findings(study: LotStudy) -> Iterator[Finding]:
@@ -56,6 +59,8 @@ def _findings(study: LotStudy) -> Iterator[Finding]:
 
 def _sections(study: LotStudy) -> Iterator[Section]:
     results = study.characteristics
+    if maps := list(map_blocks(study)):
+        yield Section("Deviation maps", maps)
     figures: list[Block] = [
         tables.characteristics(results),
         *_sigma_confidence(study),
@@ -95,7 +100,7 @@ def _stackup_sections(stackup: MeasuredStackup | None, document: Document) -> It
     if stackup:
         measured: list[Block] = [tables.comparisons(stackup.comparisons), *charts.assemblies(stackup.comparisons)]
         yield Section("Assemblies from this lot", [tables.cpk_estimates(stackup), tables.impacts(stackup), *measured])
-        yield from (Section(section.title, list(map(_for_reports, section.blocks))) for section in document.sections)
+        yield from (replace(section, blocks=list(map(_for_reports, section.blocks))) for section in document.sections)
 
 
 def _for_reports(block: Block) -> Block:

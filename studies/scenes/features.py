@@ -8,6 +8,7 @@ import numpy as np
 
 from studies.views.scene import Mesh
 from virtualgauge import Feature
+from virtualgauge.features.areas import Area, AreaShape
 from virtualgauge.features.nominal import nominal_surface
 from virtualgauge.geometry.pose import are_parallel
 from virtualgauge.geometry.surfaces import Shape
@@ -30,15 +31,23 @@ def feature_meshes(features: Sequence[Feature]) -> list[Mesh]:
     meshes = []
     for feature in drawn:
         vertices, triangles = _SHAPES[feature.traits.shape](feature, blank)
-        meshes.append(Mesh(vertices, triangles, outline=outline(vertices, triangles), feature=feature.name))
+        meshes.append(Mesh(vertices, triangles, outline=vertices[border_edges(triangles)], feature=feature.name))
     return meshes
 
 
-def outline(vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:
-    """The segments (k, 2, 3) that only one triangle has."""
-    ends = np.sort(triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2), axis=1).astype(np.int64)
-    keys, counts = np.unique(ends[:, 0] * len(vertices) + ends[:, 1], return_counts=True)
-    return vertices[np.column_stack(np.divmod(keys[counts == 1], len(vertices)))]
+def border_edges(triangles: np.ndarray) -> np.ndarray:
+    """The edges (k, 2) that only one triangle has."""
+    keys, counts = np.unique(edge_keys(triangles, np.roll(triangles, -1, axis=1)), return_counts=True)
+    return edge_ends(keys[counts == 1])
+
+
+def edge_keys(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """One number for each edge between two vertices, whichever way it runs."""
+    return (np.minimum(starts, ends).astype(np.int64) << 32) + np.maximum(starts, ends)
+
+
+def edge_ends(keys: np.ndarray) -> np.ndarray:
+    return np.column_stack(np.divmod(keys, 1 << 32))
 
 
 class _Blank:
@@ -144,7 +153,11 @@ def _flat(feature: Feature, blank: _Blank) -> Patch:
     from scipy.spatial import Delaunay
 
     basis = _across(feature.axis)
-    if feature.traits.is_target:
+    holes: list[tuple[np.ndarray, float]]
+    if feature.area:
+        basis = feature.area.sides(feature.axis)
+        rim, holes = _area_rim(feature.area, 0.02 * blank.size), []
+    elif feature.traits.is_target:
         rim, holes = (feature.length or 0.06 * blank.size) / 2 * _CIRCLE, []
     else:
         rim, holes = _rim_and_holes(feature, blank)
@@ -152,8 +165,14 @@ def _flat(feature: Feature, blank: _Blank) -> Patch:
     triangles = Delaunay(flat).simplices  # which keeps every chord of an empty circle as an edge
     for centre, radius in holes:
         triangles = triangles[np.linalg.norm(flat[triangles].mean(axis=1) - centre, axis=1) > radius]
-    lift = 0.002 * blank.size * feature.axis * feature.traits.is_target  # or the face under it would show through
+    is_spot = feature.traits.is_target or feature.area is not None
+    lift = 0.002 * blank.size * feature.axis * is_spot  # or the face under it would show through
     return feature.centre + lift + flat @ basis, triangles
+
+
+def _area_rim(area: Area, least: float) -> np.ndarray:
+    halves = np.maximum([*area.sizes, 0.0, 0.0][:2], least) / 2
+    return halves[0] * _CIRCLE if area.shape is AreaShape.CIRCLE else halves * [[-1, -1], [1, -1], [1, 1], [-1, 1]]
 
 
 def _rim_and_holes(face: Feature, blank: _Blank) -> tuple[np.ndarray, list[tuple[np.ndarray, float]]]:

@@ -7,8 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scans.cad.solid import Solid
+from scans.errors import InputError
 from stackup.model.tables import ORIGIN
 from studies.model import Model
+from studies.scenes.cad import cad_meshes, joined
 from studies.scenes.features import feature_meshes
 from studies.views.scene import NEUTRAL, Mesh, Scene, Shape, transformed
 from virtualgauge.common.units import LENGTHS
@@ -38,27 +41,57 @@ def part_colours(model: Model) -> dict[str | None, PartColour]:
     return {None: _NO_PART, **dict(zip(filter(None, parts), cycle(_PALETTE)))}
 
 
-def model_scene(model: Model, poses: Mapping[str | None, np.ndarray] | None = None, opacity: float = 1.0) -> Scene:
+def model_scene(
+    model: Model, poses: Mapping[str | None, np.ndarray] | None = None, opacity: float = 1.0, *, by_face: bool = False
+) -> Scene:
     """The model's parts, in its unit.
 
     `poses` has, by part, the transform (4, 4) from its drawing's coordinates to the scene's, in the model's unit.
-    A part that it does not name is where the nominal assembly puts it.
+    A part that it does not name is where the nominal assembly puts it. With `by_face`, each face of a CAD model can be
+    picked by itself; otherwise those of one feature, and all that are of none, are one mesh.
     """
     poses = {**nominal_part_poses(model), **(poses or {})}
     colours = {part: colour.surface for part, colour in part_colours(model).items() if part in model.parts}
     from_millimetres = np.diag([*[1 / LENGTHS[model.units]] * 3, 1.0])
     shapes: list[Shape] = []
     for part, colour in colours.items():
-        for mesh in part_meshes(model, part):
+        for mesh in part_meshes(model, part, by_face=by_face):
             painted = replace(mesh, part=part, colour=colour, opacity=opacity)
             shapes.append(transformed(painted, poses[part] @ from_millimetres))
     legend = [(part, colour) for part, colour in colours.items() if part and 1 < len(colours) <= len(_PALETTE)]
     return Scene(shapes, model.units, legend=legend)
 
 
-def part_meshes(model: Model, part: str | None) -> list[Mesh]:
-    """One part in mm, in its drawing's coordinates."""
-    return feature_meshes(model.drawing_of(part).features)
+def part_meshes(model: Model, part: str | None, *, by_face: bool = False) -> list[Mesh]:
+    """One part in mm, in its drawing's coordinates: from the CAD file if it can be read, or from its features."""
+    features = model.drawing_of(part).features
+    solid = _solid(model, part) if model.cad else None
+    if solid is None:
+        return feature_meshes(features)
+    meshes = cad_meshes(solid, features) if by_face else joined(cad_meshes(solid, features))
+    on_faces = {name for mesh in meshes for name in (mesh.feature, *mesh.also)}
+    return meshes + [mesh for mesh in feature_meshes(features) if mesh.feature not in on_faces]
+
+
+def _solid(model: Model, part: str | None) -> Solid | None:
+    """Of the CAD file's parts, the one with this part's faces, or its name; or the only one of the only one."""
+    from scans.cad.step import is_step, read_step
+    from scans.points import read_scan
+    from scans.tabular.text import read_bytes
+
+    assert model.cad is not None
+    try:
+        read_bytes(model.cad, head=1)
+        if not is_step(model.cad):
+            mesh = read_scan(model.cad, units=None if model.units == "mm" else model.units)
+            return Solid.of_mesh(mesh.points, mesh.faces) if mesh.faces is not None and len(model.parts) == 1 else None
+        products = read_step(model.cad).parts
+    except InputError:  # a stack-up does not need the file, and the studies that do say what is wrong with it
+        return None
+    faces = {face for placed in model.features if placed.part == part for face in placed.feature.faces}
+    found = [product for product in products if faces & product.solid.index_of.keys()]
+    found += [product for product in products if product.name == part or len(products) == len(model.parts) == 1]
+    return found[0].solid if found else None
 
 
 def nominal_part_poses(model: Model) -> dict[str | None, np.ndarray]:

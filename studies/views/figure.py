@@ -48,7 +48,7 @@ def _layout(scene: Scene) -> dict[str, Any]:
     diagonal = float(np.linalg.norm(high - low)) or 1.0
     margin = np.maximum(0.02 * diagonal, (0.2 * diagonal - (high - low)) / 2)
     low, high = low - margin, high + margin
-    sides = 1.85 * (high - low) / np.linalg.norm(high - low)
+    sides = 1.75 * (high - low) / np.linalg.norm(high - low)
     eye = viewpoint(scene)
     axes = {f"{name}axis": _axis(f"{name} ({scene.unit})", low[k], high[k]) for k, name in enumerate("xyz")}
     layout: dict[str, Any] = {
@@ -94,6 +94,7 @@ def _annotations(scene: Scene, camera: Camera) -> list[dict[str, Any]]:
     labels = scene.all(Label)
     texts = [shortened(label.text, _LONGEST_LABEL) for label in labels]
     anchors = np.array([camera(label.vertices)[0, :2] for label in labels]).reshape(-1, 2)
+    frame = np.array([[-0.3 * _PIXELS, 0], [camera.width + 0.3 * _PIXELS, camera.height]])
     return [
         {
             **_xyz(label.vertices[0]),
@@ -107,20 +108,22 @@ def _annotations(scene: Scene, camera: Camera) -> list[dict[str, Any]]:
             "arrowwidth": 1.2,
             "arrowhead": 6,
         }
-        for label, text, (right, down) in zip(labels, texts, label_offsets(anchors, texts, 12), strict=True)
+        for label, text, (right, down) in zip(labels, texts, label_offsets(anchors, texts, 12, frame), strict=True)
     ]
 
 
 def _surfaces(mesh: Mesh, scene: Scene) -> Iterator[Trace]:
     """One trace, or for values one of the triangles that have them and one of those that do not."""
     if mesh.values is None or not scene.scale:
-        yield _surface(mesh, mesh.triangles)[0] | {"color": mesh.colour, "hovertemplate": _hover(mesh)}
+        is_backdrop = scene.scale is not None and mesh.opacity < 1  # the pointer reads the values on it
+        hover = {"hoverinfo": "skip"} if is_backdrop else {"hovertemplate": _hover(mesh)}
+        yield _surface(mesh, mesh.triangles)[0] | {"color": mesh.colour, **hover}
         return
     known = np.isfinite(mesh.values)[mesh.triangles].all(axis=1)
     if known.any():
         trace, used = _surface(mesh, mesh.triangles[known])
-        hover = _hover(mesh, _reading("intensity", scene.scale))
-        yield trace | {"intensity": _array(mesh.values[used]), "coloraxis": "coloraxis", "hovertemplate": hover}
+        reading = _hover(mesh, _reading("intensity", scene.scale))
+        yield trace | {"intensity": _array(mesh.values[used]), "coloraxis": "coloraxis", "hovertemplate": reading}
     if not known.all():
         trace, _ = _surface(mesh, mesh.triangles[~known])
         yield trace | {"color": UNSCANNED, "hovertemplate": _hover(mesh, "no data")}
@@ -149,7 +152,11 @@ def _outlines(meshes: list[Mesh]) -> Iterator[Trace]:
 
 def _markers(points: Points, scene: Scene) -> Iterator[Trace]:
     def trace(chosen: np.ndarray | slice, marker: dict[str, Any], reading: str = "") -> Trace:
-        style = {"mode": "markers", "marker": {"size": points.size, **marker}, "hovertemplate": _hover(points, reading)}
+        style = {
+            "mode": "markers",
+            "marker": {"size": 0.45 * points.size, "line": {"width": 0}, **marker},
+            "hovertemplate": _hover(points, reading),
+        }
         return _placed("scatter3d", points, points.vertices[chosen]) | style
 
     if points.values is None or not scene.scale:

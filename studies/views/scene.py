@@ -15,16 +15,17 @@ Pick = tuple[str | None, str | None]
 
 _BEYOND = 0.2  # of the limit: the length of the colour bar that stands for all values past it
 _BELOW, _ABOVE = "#1B1464", "#7A0230"
-_DIVERGING = ("#3573B9", "#74ADD1", "#BFE3EE", "#FBFBD0", "#FED98A", "#F88D52", "#DC3B2A")
+_DIVERGING = ("#3573B9", "#62AEDB", "#A0DBDD", "#CFE9B4", "#FBD872", "#F88D52", "#DC3B2A")
 _FADED = 0.25
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Item:
-    """Something in a scene, and the `part` and `feature` that a click on it picks."""
+    """Something in a scene, and the `part` and `feature` that a click on it picks. It may `also` be others."""
 
     part: str | None = None
     feature: str | None = None
+    also: tuple[str | None, ...] = ()
     colour: str = NEUTRAL
 
     @property
@@ -32,7 +33,8 @@ class Item:
         return ".".join(filter(None, (self.part, self.feature)))
 
     def is_among(self, picks: Collection[Pick]) -> bool:
-        return (self.part, self.feature) in picks or (self.part is not None and (self.part, None) in picks)
+        names = [*filter(None, (self.feature, *self.also)), *([None] if self.part else [])]
+        return any((self.part, name) in picks for name in names)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +100,7 @@ class Scale:
 
     @property
     def ticks(self) -> list[float]:
-        shares = (-1, -0.5, 0, 0.5, 1) if self.is_signed else (0, 0.25, 0.5, 0.75, 1)
+        shares = (-1, -0.5, 0, 0.5, 1) if self.is_signed else (0, 0.5, 1)
         return [share * self.limit for share in shares]
 
     @property

@@ -17,11 +17,11 @@ if TYPE_CHECKING:
 
 _PIXELS = 820
 _BORDER = 0.09  # of the picture's longer side, which leaves room for labels
-_LIGHT = np.array([-0.35, -0.5, -0.79])  # to the right, down and away: from above the left shoulder
+_LIGHT = np.array([-0.42, -0.2, -0.885])  # to the right, down and away: from above the left shoulder
 _CREASE = 0.8  # the cosine between normals below which an edge is drawn
 _EDGE = np.array([0.29, 0.32, 0.38])
 _LABEL_POINTS = 7.5
-_POINTS_PER_PIXEL = 0.6
+_POINTS_PER_PIXEL = 0.45
 _CORNERS = np.array([[1.0, -1.35, 1.05], [1.35, 1.0, 1.05], [-1.0, 1.35, 1.05], [-1.35, -1.0, 1.05]])
 
 
@@ -89,21 +89,26 @@ def still(picture: Picture3D) -> Chart:
     return Chart(picture.caption, draw, (7.5, max(height, 2.6) + 0.2 * -(-len(scene.legend) // 5)))
 
 
-def label_offsets(anchors: np.ndarray, texts: Sequence[str], size: float) -> np.ndarray:
-    """Where (n, 2) each text goes from its anchor (n, 2): the nearest place that no other text or anchor takes.
+def label_offsets(anchors: np.ndarray, texts: Sequence[str], size: float, frame: np.ndarray) -> np.ndarray:
+    """Where (n, 2) each text goes from its anchor (n, 2): near it, outwards, and clear of other texts and anchors.
 
-    Anchors, offsets and the letters' `size` are in one unit, with y downwards.
+    Anchors, offsets, the letters' `size` and the corners (2, 2) of the `frame` are in one unit, with y downwards.
     """
-    angles = np.radians([-60, -120, -90, -25, -155, 60, 120, 90, 25, 155])
+    angles = np.radians(np.arange(15, 360, 30))
     ring = np.column_stack([np.cos(angles), np.sin(angles)])
-    boxes = [(anchor, np.full(2, 0.3 * size)) for anchor in anchors]
+    reaches = np.array([1.2, 2.5, 4.0, 6.0, 8.0, 11.0])
+    boxes = [(anchor, np.full(2, size)) for anchor in anchors]
     offsets = []
     for anchor, text in zip(anchors, texts, strict=True):
         half = np.array([0.3 * len(text) + 0.5, 0.95]) * size
-        tries = np.vstack([ring * (half * [0.6, 1] + reach * size) for reach in (1.5, 3.5, 5.5, 7.5, 10)])
+        tries = np.vstack([ring * (half + reach * size) for reach in reaches])
+        places = anchor + tries
         middles, halves = (np.array(column) for column in zip(*boxes, strict=True))
-        overlaps = np.maximum(half + halves - np.abs(anchor + tries[:, None] - middles), 0).prod(axis=2).sum(axis=1)
-        offsets.append(tries[np.argmin(overlaps)])
+        overlaps = np.maximum(half + halves - np.abs(places[:, None] - middles), 0).prod(axis=2).sum(axis=1)
+        outside = np.maximum(np.maximum(frame[0] + half - places, places + half - frame[1]), 0).sum(axis=1)
+        outwards = np.linalg.norm((places - frame.mean(axis=0)) / np.ptp(frame, axis=0), axis=1)
+        costs = overlaps / size**2 + 2 * outside / size + 0.2 * reaches.repeat(len(ring)) - 3 * outwards
+        offsets.append(tries[np.argmin(costs)])
         boxes.append((anchor + offsets[-1], half))
     return np.array(offsets).reshape(-1, 2)
 
@@ -159,7 +164,7 @@ def _paint(
     paint = np.array([to_rgb(mesh.colour) for mesh in meshes])[owners[triangles]]
     has_value = np.array([mesh.values is not None for mesh in meshes])[owners[triangles]]
     paint[has_value] = colours.to_rgba(shown[covered][has_value])[:, :3]
-    paint *= (0.74 + 0.26 * np.clip(normals @ _LIGHT, 0, 1))[triangles, None]
+    paint *= (0.72 + 0.28 * np.clip(normals @ _LIGHT, 0, 1))[triangles, None]
     on_edge = _edges(nearest, depths, owners, normals)[covered]
     paint[on_edge] = _EDGE
     opacity = np.array([mesh.opacity for mesh in meshes])[owners[triangles]]
@@ -222,15 +227,16 @@ def _draw_labels(
     for view, axes in enumerate(panels):
         chosen = np.flatnonzero(np.argmin(hidden, axis=0) == view)
         anchors, texts = seen[view][chosen, :2], [shortened(labels[k].text, 44) for k in chosen]
-        on_page = axes.transData.transform(anchors) * [1, -1] * 72 / axes.figure.dpi
-        offsets = label_offsets(on_page, texts, _LABEL_POINTS) * [1, -1]
+        to_points = np.array([1, -1]) * 72 / axes.figure.dpi
+        frame = np.sort(axes.get_position(original=True).get_points() * axes.figure.bbox.size * to_points, axis=0)
+        offsets = label_offsets(axes.transData.transform(anchors) * to_points, texts, _LABEL_POINTS, frame) * [1, -1]
         for k, text, anchor, offset in zip(chosen, texts, anchors, offsets, strict=True):
             colour = labels[k].colour
             box = {"facecolor": "white", "edgecolor": colour, "alpha": 0.9, "linewidth": 0.6, "pad": 1.8}
             leader = {"arrowstyle": "-", "color": colour, "linewidth": 0.8, "shrinkA": 0, "shrinkB": 0}
-            axes.annotate(
-                text, anchor, offset, textcoords="offset points", ha="center", va="center", fontsize=_LABEL_POINTS,
-                color=colour, bbox=box, arrowprops=leader, zorder=5,
+            panels[-1].annotate(  # which is drawn last
+                text, anchor, offset, axes.transData, "offset points", ha="center", va="center", color=colour,
+                fontsize=_LABEL_POINTS, bbox=box, arrowprops=leader, zorder=5, annotation_clip=False,
             ).set_in_layout(False)  # fmt: skip
 
 

@@ -9,6 +9,7 @@ from studies.gauging.callouts import STANDARD_NAMES
 from studies.gauging.lengths import Lengths, short_names
 from studies.gauging.mating.chart import pairs_chart
 from studies.gauging.mating.study import Candidate, MateStudy, Pair
+from studies.gauging.not_converted import with_not_converted
 from studies.gauging.pictures import check_picture
 from studies.gauging.view import settings, unusable_findings
 from studies.views.document import Block, Document, Finding, Headings, Rows, Section, Table, Text, counted
@@ -25,7 +26,7 @@ _OVERLAP = (
 def mate_document(study: MateStudy) -> Document:
     names = short_names([*(part.path for part in (*study.holes, *study.pins)), *study.unusable])
     view = _View(study, names, Lengths(study.model.units))
-    return Document(
+    document = Document(
         f"Mating of {study.joint.name} in {study.model.title}, to {STANDARD_NAMES[study.model.standard]}",
         [*view.findings(), *unusable_findings(study.unusable, names)],
         list(view.sections()),
@@ -33,6 +34,7 @@ def mate_document(study: MateStudy) -> Document:
         list(view.notes()),
         {"Fit": study.joint.name} | settings(study.inspection, view.lengths),
     )
+    return with_not_converted(document, study.model.not_converted)
 
 
 @dataclass(frozen=True)
