@@ -109,9 +109,9 @@ def explanation(drawing: Drawing, datums: str, lengths: Lengths) -> str:
 
 def scale_limit(drawing: Drawing, check: str | None = None) -> float:
     """In mm, how far the surface of a typical feature may lie from nominal; or that of one check's features."""
-    chosen = [each for each in drawing.checks if each.name == check]
-    features = [drawing.by_name[name] for name in features_of(drawing, check)] or drawing.features
-    reaches = [reach for feature in features if (reach := _reach(feature, chosen or drawing.checks))]
+    features = [drawing.by_name[name] for name in features_of(drawing, check)]
+    checks = [each for each in drawing.checks if each.name == check or not features]
+    reaches = [reach for feature in features or drawing.features if (reach := _reach(feature, checks))]
     return float(f"{median_high(reaches):.3g}") if reaches else 0.1
 
 
