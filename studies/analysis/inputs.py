@@ -1,15 +1,18 @@
 """What a stack-up was given: each tolerance as a drawing writes it, with the distribution that was taken for it."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from stackup import Tolerance
+from stackup.joints.model import joints_of
 from stackup.model.tables import Measured
 from stackup.model.terms import FILLS_BAND, ROTATIONS, Axis, Distribution, Fastener, Kind, PressedSide
 from studies.analysis.study import StackupStudy
 from studies.model import Model
 from studies.model.cells.reading import Origin
 from studies.views.document import Block, Entry, Heading, Headings, Rows, Table, Text, figures, signed
+from virtualgauge.common.names import listed
 
 _FIGURES = 7
 _MOST_SHARES = 6  # requirements with a column each; of more, only an input's largest share is given
@@ -27,7 +30,9 @@ def input_blocks(study: StackupStudy) -> Iterator[Block]:
     """The table of inputs, with each one's share of each requirement's variance, and their correlations."""
     measured = {match.tolerance: match.measured for match in (*study.loop_matches, *study.fit_matches)}
     inputs = {row.name: row for row in _loop_inputs(study.model, measured)}
-    inputs |= {row.name: row for row in _fit_inputs(study, measured)}
+    joints = joints_of(study.model.assembly)
+    inputs |= {row.name: row for row in _fit_inputs(study, measured) if row.name not in joints.sources}
+    inputs |= {name: _of_joints(inputs[name], study.model) for name in joints.sources if name in inputs}
     shares = _shares(study)
     has_parts = any(row.part for row in inputs.values())
     headings: Headings = ["Input", *(["Part"] if has_parts else []), "As drawn", "Distribution"]
@@ -96,6 +101,30 @@ def _loop_inputs(model: Model, measured: Mapping[str, Measured]) -> Iterator[Inp
         frame = assembly.frames_by_name.get(row.frame or "")
         written = notation(row, nominal, origin.iso_class if origin else None)
         yield Input(name, frame.part if frame else None, written, distribution(row, measured.get(name)))
+
+
+def _of_joints(plain: Input, model: Model) -> Input:
+    """A tolerance that was derived for the joints, in the words of the size, callout or joint that it comes from."""
+    from studies.gauging.callouts import check_text, size_text
+    from studies.gauging.lengths import Lengths
+
+    joints, lengths = joints_of(model.assembly), Lengths(model.units)
+    source, row = joints.sources[plain.name], model.assembly.tolerances_by_name[plain.name]
+    drawing, sampled = joints.parts[source.part].drawing, plain.distribution
+    feature = drawing.by_name[source.features[0]]
+    if source.table == "checks":
+        check = next(check for check in drawing.checks if check.name == source.name)
+        written = f"{check_text(check, feature, drawing, lengths)} on {listed(source.features)}"
+    elif source.table == "features":
+        written = re.split(r"[\d.]", size_text(feature, drawing, lengths))[0] + plain.notation
+    elif source.table == "datums":
+        written = f"Datum shift of {source.name} on {listed(source.features)}"
+    else:
+        written = f"Clearance of the two sizes, {figures(row.upper, 3)} on average"
+        contacts = (each for seating in joints.seatings for each in seating.contacts if each.name == plain.name)
+        side = next((contact.joint.pressed for contact in contacts if contact.push is not None), None)
+        sampled = f"pressed to {side}" if side else sampled.replace("the zone", "the clearance")
+    return Input(plain.name, source.part or None, written, sampled)
 
 
 def _fit_inputs(study: StackupStudy, measured: Mapping[str, Measured]) -> Iterator[Input]:

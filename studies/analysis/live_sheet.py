@@ -74,10 +74,13 @@ class _LiveSheet:
             arms = (self._sum(arm, "B{}^2") for arm in linear.tilts.weights[c - len(linear.tolerances)])
             sheet[f"B{row}"] = f"=DEGREES(ATAN(SQRT(MIN({','.join(arms)}))))"
         widths = [f"B{row}"] * 3
-        for b in np.flatnonzero(linear.bonus.zone == c):
-            size = f"B{self.first + linear.bonus.size[b]}"
-            mean, variance = float(linear.bonus.mean[b]), float(linear.bonus.variance[b])
-            widths = [f"B{row}+{size}", f"B{row}+{mean}*{size}", f"SQRT(D{row}^2+{variance}*{size}^2)"]
+        if len(entries := np.flatnonzero(linear.bonus.zone == c)):  # a joint's float follows two sizes
+            sizes = [f"B{self.first + size}" for size in linear.bonus.size[entries]]
+            most, mean, variance = (
+                "+".join(f"{float(factor)}*{size}{power}" for factor, size in zip(factors[entries], sizes, strict=True))
+                for factors, power in ((linear.bonus.most, ""), (linear.bonus.mean, ""), (linear.bonus.variance, "^2"))
+            )
+            widths = [f"B{row}+{most}", f"B{row}+{mean}", f"SQRT(D{row}^2+{variance})"]
         for column, formula in zip("CDE", widths, strict=True):
             sheet[f"{column}{row}"] = f"={formula}"
         for r in range(self.count):

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from stackup import Analysis, Assembly
+from stackup import Analysis, Assembly, JoinedAssembly
 from stackup.model.tables import ORIGIN
 from stackup.results.records import FramePose
+from studies.analysis.joints_view import joint_blocks
 from studies.model import Model
 from studies.scenes.parts import model_scene, part_colours
 from studies.views.charts import BLUE, GREY, ORANGE, VERMILION, shortened
@@ -49,6 +50,10 @@ class _Arrow(NamedTuple):
 def loop_blocks(model: Model, analysis: Analysis) -> list[Block]:
     """The picture of the loop at nominal, and the table of frames that its numbers refer to."""
     poses, units = [pose for pose in analysis.frames if pose.name != ORIGIN], model.units
+    if isinstance(joined := model.assembly, JoinedAssembly):
+        derived = joined.feature_frames | joined.joints.pivots | {part.frame for part in joined.joints.parts.values()}
+        written = [pose for pose in poses if pose.name not in derived]
+        return [*joint_blocks(model, joined, analysis), _frames(written, units)]
     if not any(any(pose.position) for pose in poses):
         return [Picture3D("The parts at nominal.", partial(model_scene, model, opacity=0.6))] if model.features else []
     places = {ORIGIN: np.zeros(3)} | {pose.name: np.array(pose.position) for pose in poses}

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from stackup import RequirementResult
+from stackup import Analysis, RequirementResult
 from stackup.fits import FitResult
-from stackup.results.records import Rate
+from stackup.joints.model import joints_of
 from studies.analysis import charts, tables
 from studies.analysis.advice import advice
 from studies.analysis.fits_view import fit_blocks, fits_overview
@@ -17,6 +17,7 @@ from studies.analysis.slips import slips
 from studies.analysis.study import StackupStudy
 from studies.analysis.what_if import what_if
 from studies.gauging.not_converted import with_not_converted
+from studies.model import Model
 from studies.views.document import Block, Document, Finding, Section, Text, figures
 
 if TYPE_CHECKING:
@@ -43,7 +44,8 @@ def stackup_findings(study: StackupStudy) -> Iterator[Finding]:
     yield from (_requirement_finding(result, study.model.units) for result in study.result.requirements)
     yield from (_fit_finding(fit.result) for fit in study.fits)
     if study.result.failed and not study.result.requirements:
-        yield Finding("fail" if study.result.failed.count else "pass", "Closures", _failures(study.result.failed))
+        subject = "Closures" if study.result.adjustments else "Joints"
+        yield Finding("fail" if study.result.failed.count else "pass", subject, _failures(study.result))
 
 
 def stackup_notes(study: StackupStudy) -> Iterator[str]:
@@ -62,18 +64,20 @@ def stackup_sections(study: StackupStudy) -> Iterator[Section]:
     overview: list[Block] = [tables.overview(result, model.units)]
     if result.conforming:
         overview.append(Text(tables.yield_text(result), brief=len(result.requirements) > 1))
+    if result.failed and not result.adjustments:
+        overview.append(Text(_failures(result), brief=True))
     yield Section("Overview", [*overview, fits_overview(study.fits, model.units), *picture])
     for number, requirement in enumerate(result.requirements, start=1):
         drawing = study.drawing[requirement.name] if study.drawing else None
-        detail = list(_requirement_blocks(requirement, drawing, model.units))
+        detail = list(_requirement_blocks(requirement, drawing, model))
         yield Section(f"{number}. {requirement.name}", detail, is_one_page=True)
     for fit in study.fits:
         detail = [*_verdict_blocks(_fit_finding(fit.result)), *fit_blocks(fit, model.units)]
         yield Section(f"Fit: {fit.result.name}", detail, is_one_page=True)
     if inputs := list(input_blocks(study)):
         yield Section("Inputs", inputs)
-    if result.failed:
-        blocks: list[Block] = [tables.adjustments(result, model.units), Text(_failures(result.failed), brief=True)]
+    if result.failed and result.adjustments:
+        blocks: list[Block] = [tables.adjustments(result, model.units), Text(_failures(result), brief=True)]
         yield Section("Jigs and closed loops", blocks)
     if study.matching:
         remainders = (
@@ -102,7 +106,8 @@ def _verdict_blocks(finding: Finding) -> Iterator[Block]:
         yield Text(f"Basis of the verdict on {finding.subject}: {finding.reason}", brief=finding.verdict == "undecided")
 
 
-def _requirement_blocks(result: RequirementResult, drawing: RequirementResult | None, units: str) -> Iterator[Block]:
+def _requirement_blocks(result: RequirementResult, drawing: RequirementResult | None, model: Model) -> Iterator[Block]:
+    units, joints = model.units, joints_of(model.assembly)
     yield from _verdict_blocks(_requirement_finding(result, units))
     if result.requirement.formula is not None:
         yield Text(f"Formula: {result.requirement.formula}")
@@ -118,7 +123,7 @@ def _requirement_blocks(result: RequirementResult, drawing: RequirementResult | 
     if any(contributor.drivers for contributor in result.contributors):
         yield tables.summed("drawing tolerance", result.by_tolerance)
     if 1 < len(result.by_frame) < len(result.contributors):
-        yield tables.summed("frame", result.by_frame)
+        yield tables.summed("feature" if joints.sites else "frame", result.by_frame)
 
 
 def _how_measured(study: StackupStudy) -> dict[str, str]:
@@ -128,12 +133,15 @@ def _how_measured(study: StackupStudy) -> dict[str, str]:
     return {"Measured parts": "resampled" if resampled else "as fitted normals"}
 
 
-def _failures(failed: Rate) -> str:
+def _failures(result: Analysis) -> str:
+    failed = result.failed
+    assert failed is not None
+    succeed, fail = ("go together", "do not go together") if result.joints else ("close", "cannot be closed")
     most = figures(1e6 * failed.interval.max, 3)
     if not failed.count:
-        return f"All {failed.samples:,} sampled assemblies close: fewer than {most} ppm fail."
+        return f"All {failed.samples:,} sampled assemblies {succeed}: fewer than {most} ppm fail."
     interval = f"{figures(1e6 * failed.interval.min, 3)} to {most} ppm"
-    return f"{failed.count:,} of {failed.samples:,} sampled assemblies cannot be closed ({interval})."
+    return f"{failed.count:,} of {failed.samples:,} sampled assemblies {fail} ({interval})."
 
 
 def _add_model(book: "Workbook", study: StackupStudy) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from scans.cad.solid import Solid
 from scans.errors import InputError
+from stackup.joints.model import joints_of
 from stackup.model.tables import ORIGIN
 from studies.model import Model
 from studies.scenes.cad import cad_meshes, joined
@@ -99,6 +100,7 @@ def nominal_part_poses(model: Model) -> dict[str | None, np.ndarray]:
     frames: dict[str | None, str] = {}
     for placed in model.features:
         frames.setdefault(placed.part, placed.frame or ORIGIN)
+    frames |= {name or None: part.frame for name, part in joints_of(model.assembly).parts.items()}
     if set(frames.values()) <= {ORIGIN}:
         return {part: np.eye(4) for part in frames}
     from stackup.loop.solved import nominal_poses

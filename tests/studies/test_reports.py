@@ -105,6 +105,29 @@ def test_the_live_sheet_agrees_with_analyze(analysed, resave, tmp_path):
         assert worst == pytest.approx(result["worst_case"]["max"], abs=0.1 if result["name"] == "offset" else 2e-3)
 
 
+JOINED = """
+features = [
+    {{part = "base", name = "A", kind = "plane", k = 1}},
+    {{part = "base", name = "pin", kind = "shaft", k = 1, size = "7.7 ±{pin}"}},
+    {{part = "lid", name = "A", kind = "plane", k = -1}},
+    {{part = "lid", name = "hole", kind = "hole", k = 1, size = "8.3 ±{hole}"}},
+]
+joints = [{{feature = "lid.A", on = "base.A"}}, {{feature = "lid.hole", on = "base.pin"}}]
+requirements = [{{name = "play", from = "base.pin", to = "lid.hole", measure = "x", tolerance = 1}}]
+"""
+
+
+def test_both_follow_the_two_sizes_of_a_joints_clearance(stackgauge, browse, resave, tmp_path):
+    (tmp_path / "m.toml").write_text(JOINED.format(pin=0.2, hole=0.1), encoding="utf-8")
+    outputs = "--report", tmp_path / "r.html", "--excel", tmp_path / "r.xlsx"
+    (result,) = stackgauge("analyze", tmp_path / "m.toml", *FEW, "--json", *outputs).json["requirements"]
+    live = openpyxl.load_workbook(resave(tmp_path / "r.xlsx"), data_only=True)["Live"]
+    widest = (8.4 - 7.5) / 2
+    assert (live["B5"].value, live["C5"].value) == pytest.approx((widest, 3 * result["rss"]["sigma"]))
+    shown = browse(tmp_path / "r.html", 'return document.querySelector(".outcome tbody tr").cells[3].textContent')
+    assert float(shown) == pytest.approx(3 * result["rss"]["sigma"], rel=1e-4)
+
+
 def test_the_workbook_reads_back_as_the_same_model(analysed, tmp_path):
     analysed(BEFORE, "--excel", tmp_path / "r.xlsx")
     copy = read_model(tmp_path / "r.xlsx")

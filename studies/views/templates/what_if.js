@@ -6,12 +6,12 @@ function widths(h) {
   const slope = (arm) => Math.sqrt(sum(arm.map(([t, weight]) => weight * h[t] ** 2)));
   const tilts = model.tilts.map((arms) => (Math.atan(Math.min(...arms.map(slope))) * 180) / Math.PI);
   const mean = [...h, ...tilts];
-  const rms = [...mean];
-  for (const [zone, size, fraction, variance] of model.bonus) {
+  const variances = mean.map(() => 0);
+  for (const [zone, size, fraction, variance] of model.bonus) { // a joint's float follows two sizes
     mean[zone] += fraction * h[size];
-    rms[zone] = Math.sqrt(mean[zone] ** 2 + variance * h[size] ** 2);
+    variances[zone] += variance * h[size] ** 2;
   }
-  return { mean, rms };
+  return { mean, rms: mean.map((width, c) => Math.sqrt(width ** 2 + variances[c])) };
 }
 
 // As stackup.results.records.SampledLength.cpk.

@@ -174,12 +174,13 @@ def test_gauge_labels_just_what_fails_in_the_models_unit(tmp_path, units, per_un
     assert [points.feature for points in chosen.all(Points) if points.values is not None] == ["D"]
 
 
-def test_incoming_maps_a_lot_alike_from_scans_and_from_the_cache(tmp_path):
+def test_incoming_maps_a_lot_alike_from_scans_and_from_the_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("STACKGAUGE_CACHE", str(tmp_path / "cache"))
     rng, ends = np.random.default_rng(6), np.array([0.02, 0.06, 0.1, 0.2])
     (tmp_path / "lot").mkdir()
     for number, end in enumerate(ends):  # one probing programme, in any pose
         write_scan(tmp_path / "lot" / f"p{number}.csv", plate(np.random.default_rng(0), 20, end=end), rng)
-    batch = BatchOptions(workers=1, cache=tmp_path / "cache")
+    batch = BatchOptions(workers=1, resume=True)
     for is_resumed in (False, True):
         study = api.incoming(tmp_path / "lot", model=write_model(tmp_path), batch=batch).study
         assert all(part.scan.is_resumed == is_resumed for part in study.parts)

@@ -11,7 +11,8 @@ import pytest
 from studies import api
 from studies.analysis.headlines import share_text
 from studies.options import Outputs
-from studies.views.document import Table
+from studies.views.document import Picture3D, Table
+from studies.views.scene import Mesh
 
 EXAMPLES = Path(api.__file__).parent / "examples"
 
@@ -97,6 +98,37 @@ def test_the_callouts_of_a_fit_are_among_the_inputs():
     rows = table(api.analyze(EXAMPLES / "joint.toml", samples=500).document, "Inputs")
     assert ["cover holes", "cover", "Position Ø0.2 (M)|D"] in [row[:3] for row in rows]
     assert ["S1 size", "housing", "Ø8 0/-0.05"] in [row[:3] for row in rows]
+
+
+def test_a_derived_loop_leads_from_part_to_part_and_shows_no_inner_frame(analysed):
+    document = analysed(
+        """
+        features = [
+            {part = "base", name = "top", kind = "plane", z = 10, k = 1},
+            {part = "base", name = "floor", kind = "plane", k = -1},
+            {part = "shim", name = "under", kind = "plane", k = -1},
+            {part = "shim", name = "over", kind = "plane", z = 2, k = 1},
+            {part = "lid", name = "under", kind = "plane", k = -1},
+            {part = "lid", name = "over", kind = "plane", z = 5, k = 1},
+        ]
+        checks = [{part = "lid", name = "top", kind = "profile", features = "over", tolerance = 0.2, datums = "under"}]
+        joints = [{feature = "shim.under", on = "base.top"}, {feature = "lid.under", on = "shim.over"}]
+        requirements = [{name = "height", from = "base.floor", to = "lid.over", measure = "z", tolerance = 1}]
+        """,
+        500,
+    )
+    blocks = document.sections[0].blocks
+    (loop,) = (block for block in blocks if isinstance(block, Table) and block.title == "The loop of height")
+    assert loop.rows == [
+        ["1", "base", "floor", "top", "1"],
+        ["2", "shim", "under", "over", "2"],
+        ["3", "lid", "under", "over", ""],
+    ]
+    (scene,) = (block.scene for block in blocks if isinstance(block, Picture3D))
+    assert [mesh.vertices[0, 2] for mesh in scene.all(Mesh) if mesh.feature == "over"] == pytest.approx([12, 17])
+    assert [row[:3] for row in table(document, "Inputs")] == [["top", "lid", "Profile 0.2|under on over"]]
+    tables = [block for section in document.sections for block in section.blocks if isinstance(block, Table)]
+    assert "seat" not in str([each.rows for each in tables])
 
 
 def test_what_was_not_converted_is_listed_whole(analysed):
