@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -118,12 +119,12 @@ def _scene(
     ends = [*steps[0].enters, *steps[-1].leaves]
     in_loop = {name for step in (*steps, *aside) for name in (*step.enters, *step.leaves)}
     shapes: list[Shape] = [replace(mesh, opacity=0.55) if mesh.name in in_loop else mesh for mesh in parts.all(Mesh)]
-    for step in steps:
+    for step, width in zip(steps, cycle((11, 5)), strict=False):  # so that one shows where it runs within the other
         part = _part_of(assembly, step.leaves[0])
         enters, leaves = (np.array([places.get(name, np.zeros(3)) for name in side]) for side in step[:2])
         hub = enters[0] if len(enters) == 1 else leaves[0] if len(leaves) == 1 else np.vstack([enters, leaves]).mean(0)
         line = colours[part].line
-        shapes += [Line(np.array([hub, end]), 6, part=part, colour=line) for end in (*enters, *leaves)]
+        shapes += [Line(np.array([hub, end]), width, part=part, colour=line) for end in (*enters, *leaves)]
         shapes.append(Points(np.vstack([enters, leaves]), size=8, part=part, colour=line))
     labels = []
     for joint in (joint for step in (*steps, *aside) for joint in step.joints):

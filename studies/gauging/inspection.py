@@ -114,7 +114,11 @@ class GaugedPart:
     filter: Filter
     filtering: Mapping[str, Filtering]
     doubts: Mapping[str, str] = field(default_factory=dict)
-    deviations: DeviationMap | None = field(default=None, repr=False)
+    packed_map: str = field(default="", repr=False)
+
+    @property
+    def deviations(self) -> DeviationMap | None:
+        return DeviationMap.unpacked(self.packed_map) if self.packed_map else None
 
     def measurements(self, drawing: Drawing) -> list[Measurement]:
         """Each feature of each check of the drawing to which it was gauged."""

@@ -32,11 +32,11 @@ _SEE_THROUGH = 0.2
 
 def part_picture(study: GaugeStudy, part: GaugedPart) -> list[Picture3D]:
     """The colour map of a part that has one."""
-    if part.deviations is None:
+    if (deviations := part.deviations) is None:
         return []
     lengths = Lengths(study.model.units)
     caption = "Deviation from nominal: red is too much material, and blue too little. "
-    caption += explanation(study.inspection.drawing, part.deviations.datums, lengths)
+    caption += explanation(study.inspection.drawing, deviations.datums, lengths)
     if part.result.verdict is Verdict.FAIL:
         caption += " Failed checks are labelled."
     return [Picture3D(caption, partial(part_scene, study, part))]

@@ -53,7 +53,8 @@ def gauge_scans(
             if pictures and seen[part.result.verdict] <= MOST_DRAWN[part.result.verdict]:
                 drawn.add(path)
                 cells = FINE_CELLS if len(scans) == 1 else CELLS
-                part = replace(part, deviations=scan.deviations(inspection.reference, part.result, cells))
+                if deviations := scan.deviations(inspection.reference, part.result, cells):
+                    part = replace(part, packed_map=deviations.packed())
             del scan
             part = thinned_part(part, path in drawn)  # which frees its points before the next scan is read
             parts.append(part)
