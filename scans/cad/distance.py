@@ -1,7 +1,8 @@
 """The nearest face, foot, normal and signed distance of points from a solid. Lengths in mm.
 
 Distances from planes, cylinders, cones, spheres and tori are exact. Those from a free-form face are good to its
-`error`. Where a curved edge is nearest, it is followed by parabolas, to about a hundredth of the mesh's error.
+`error`. Where a curved edge is nearest, it is followed by parabolas, to about a hundredth of the mesh's error;
+but where it curves into a face, as round a hole, that face reaches out to the mesh's chords.
 """
 
 from collections.abc import Iterable, Sequence
@@ -21,6 +22,7 @@ from virtualgauge.common.parallel import PARALLEL_KERNEL
 _MANY_POINTS = 20_000  # from which the grid and the threads pay
 _SURFACE_CELLS = 40_000
 _MOST_CELLS = 4_000_000
+_LONGEST_ROW = 200  # cells
 _MOST_PIECES = 32  # of one thin triangle
 _FEWEST_SAMPLES = 4  # of a face
 
@@ -39,6 +41,9 @@ class Nearest(NamedTuple):
     distance: np.ndarray
     foot: np.ndarray
     normal: np.ndarray
+
+    def take(self, rows: np.ndarray) -> "Nearest":
+        return Nearest(*(array.take(rows, axis=0) for array in self))
 
 
 class _Tree(NamedTuple):
@@ -89,15 +94,27 @@ class SurfaceIndex:
         return found
 
     def several_nearest(self, points: np.ndarray, count: int, within: float) -> Nearest:
-        """As `nearest`, for each point's `count` nearest faces in order: the arrays are (n, count) and (n, count, 3)."""
+        """As `nearest`, with `count` rows to a point: its nearest faces in order."""
         found = _unfilled(len(points) * count)
         if len(points):
             points, tree = np.require(points, np.float64, ["C", "W", "A"]), tuple(self._tree)
             kernels.several_nearest(self._surfaces, self._triangles, tree, points, float(within), tuple(found))
-        return Nearest(*(array.reshape(len(points), count, *array.shape[1:]) for array in found))
+        return found
+
+    def heights(
+        self, points: np.ndarray, hits: Nearest, poses: np.ndarray, pose_of: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Move each point (n, 3) by its pose, and measure it from the unbounded surface of the face of its hit.
+
+        A free-form face is stood in for by its tangent plane. Returns the heights, the moved points and the normals.
+        """
+        found = np.empty(len(points)), np.empty(points.shape), np.empty(points.shape)
+        poses, pose_of = np.ascontiguousarray(poses), pose_of.astype(np.int32, copy=False)
+        kernels.heights_over_moved(self._surfaces, poses, pose_of, points, (hits.face, hits.foot, hits.normal), found)
+        return found
 
     def samples(self, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """About `count` points spread evenly over the true faces, and a few on even the smallest, with their normals."""
+        """About `count` points spread evenly over the true faces, and a few on the smallest, with their normals."""
         found = self.sampled(count, _FEWEST_SAMPLES)
         return found.foot, found.normal
 
@@ -155,7 +172,9 @@ class SurfaceIndex:
     @cached_property
     def _grid(self) -> _Grid:
         low, high = self._tree.boxes[0].reshape(2, 3)
-        width = max(np.sqrt(self._area / max(_SURFACE_CELLS, len(self._triangles) / 2)), (high - low).max() / 1000)
+        width = max(
+            np.sqrt(self._area / max(_SURFACE_CELLS, len(self._triangles) / 2)), (high - low).max() / _LONGEST_ROW
+        )
         while np.prod((high - low) / width + 5) > _MOST_CELLS:
             width *= 1.1
         corner, shape = tuple((low - 2 * width).tolist()), tuple(((high - low) / width + 5).astype(int).tolist())
@@ -190,6 +209,14 @@ def _boxes_along(corners: np.ndarray, shortest: float) -> tuple[np.ndarray, np.n
     for share in (start, end, np.clip(peak, start, end)):  # along the two shorter sides
         points.append(a + np.minimum(share / peak, 1) * (c - a) + np.maximum(share - peak, 0) / (1 - peak) * (b - c))
     return np.hstack([np.minimum.reduce(points) - 1e-9, np.maximum.reduce(points) + 1e-9]), owners
+
+
+def curve_index(starts: np.ndarray, ends: np.ndarray, curves: np.ndarray) -> SurfaceIndex:
+    """For distances, without a sign, from straight pieces (m, 3). Each curve, numbered from 0, stands as a face."""
+    order = np.argsort(curves, kind="stable")
+    triangles = np.column_stack([order, order + len(order), order + len(order)])
+    curve = Face(0, FaceKind.FREE_FORM, np.zeros(3), np.zeros(3))
+    return SurfaceIndex([curve] * (curves.max() + 1), Mesh(np.vstack([starts, ends]), triangles, curves[order]))
 
 
 class _Indexed(Protocol):

@@ -147,7 +147,7 @@ def _to_beat(best: Hit) -> float:
 
 @_inlined
 def _better(best: Hit, hit: Hit) -> Hit:
-    """The nearer. Of two faces that meet at an edge, only the one that the point lies more squarely over has the sign."""
+    """The nearer. At an edge, only the face that the point lies more squarely over tells the side."""
     if hit[0] < best[0] - _TIE or (hit[0] < best[0] + _TIE and abs(hit[1]) > abs(best[1])):
         return hit
     return best
@@ -385,6 +385,25 @@ def several_nearest(
                 skipped = found[0][row * count : slot]
                 hit = _tree_hit(surfaces, triangles, tree, _at(points, row, 0), _no_hit(within), skipped)
             _record(triangles, hit, slot, found)
+
+
+@cached_njit(nogil=True, _nrt=False, **_OPTIONS)
+def heights_over_moved(
+    surfaces: np.ndarray, poses: np.ndarray, pose_of: np.ndarray, points: np.ndarray, hits: tuple, found: tuple
+) -> None:
+    """Fill `found` with the heights, places and normals of points that their poses take to the faces of their hits."""
+    (faces, feet, tangent_normals), (heights, places, normals) = hits, found
+    for row in range(len(points)):
+        pose, point = poses[pose_of[row]], _at(points, row, 0)
+        turned = _dot(_at(pose, 0, 0), point), _dot(_at(pose, 1, 0), point), _dot(_at(pose, 2, 0), point)
+        point = _plus(turned, 1.0, (pose[0, 3], pose[1, 3], pose[2, 3]))
+        if faces[row] < 0 or surfaces[faces[row], KIND] == FREE_FORM:
+            normal = _at(tangent_normals, row, 0)
+            heights[row] = _dot(_minus(point, _at(feet, row, 0)), normal)
+        else:
+            heights[row], normal = _height(surfaces, faces[row], point)
+        _put(places, row, point)
+        _put(normals, row, normal)
 
 
 @cached_njit(nogil=True)

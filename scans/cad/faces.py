@@ -131,7 +131,7 @@ class Mesh:
         vertices: (n, 3).
         triangles: indices (m, 3) of vertices.
         face_of_triangle: indices (m,) into `Solid.faces`, in rising order.
-        bulges: (m, 3, 3), from the middle of the side opposite each corner to the true edge, if that side is on a face's
+        bulges: (m, 3, 3), from the middle of the side opposite each corner to the true edge, if that side is on an
             outline, or else to the true surface of a free-form face, whose triangles are thus quadratic patches.
     """
 

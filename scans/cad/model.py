@@ -1,17 +1,31 @@
-"""A CAD mesh, prepared so that the distance of any point from it is a look-up."""
+"""A solid, prepared for registration: the rough distance of any point from it is a look-up."""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from scans.cad import kernels
 from scans.cad.meshes import area_vectors, sample_triangles
+from scans.cad.solid import Solid
 from scans.errors import InputError
 
 _CELLS = 800_000
 _MOST_SAMPLES = 600_000
+_FAR = 6  # times the scale of the loss: a point that is further off counts no more for that
+
+
+class Matches(NamedTuple):
+    """For m poses and n points, squared distances (m, n) and the indices (m, n) of the nearest of some `planes`.
+
+    Those (k, 6) are points on the part and its normals there.
+    """
+
+    squares: np.ndarray
+    nearest: np.ndarray
+    planes: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +35,7 @@ class CadModel:
     `nearest` names the sample nearest to each cell of a grid of size `cell` from `corner`.
     """
 
+    solid: Solid
     centre: np.ndarray
     radius: float
     samples: np.ndarray
@@ -28,18 +43,25 @@ class CadModel:
     corner: np.ndarray
     cell: float
 
-    def closest(self, poses: np.ndarray, points: np.ndarray, *, exact: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """For poses (m, 4, 4) and points (n, 3): the squared distances (m, n) in mm², and the nearest samples (m, n).
+    def closest(self, poses: np.ndarray, points: np.ndarray, scale: float, *, exact: bool = False) -> Matches:
+        """What is nearest to points (n, 3) under poses (m, 4, 4), for a robust loss of this `scale` in mm.
 
         Unless it is `exact`, a distance may be wrong by about a cell.
         """
         poses, points = np.ascontiguousarray(poses), np.ascontiguousarray(points)
-        reach = 2 if exact else 1
-        return kernels.nearest_samples(poses, points, self.nearest, self.corner, self.cell, self.samples, reach)
+        if not exact:
+            found = kernels.nearest_samples(poses, points, self.nearest, self.corner, self.cell, self.samples)
+            return Matches(*found, self.samples)
+        moved = points @ poses[:, :3, :3].swapaxes(1, 2) + (poses[:, None, :3, 3] + self.centre)
+        hits = self.solid.surface().nearest(moved, _FAR * scale)
+        planes = np.hstack([hits.foot - self.centre, hits.normal])
+        planes[hits.face < 0] = 0.0
+        squares = np.where(hits.face < 0, _FAR * scale, hits.distance).reshape(moved.shape[:2]) ** 2
+        return Matches(squares, np.arange(len(planes), dtype=np.int32).reshape(squares.shape), planes)
 
     def misfits(self, poses: np.ndarray, points: np.ndarray, scale: float, *, exact: bool = False) -> np.ndarray:
-        """The Geman-McClure loss (m, n) of each distance: 0 on the mesh, 0.5 at `scale` mm from it, and 1 far off."""
-        squares, _ = self.closest(poses, points, exact=exact)
+        """The Geman-McClure loss (m, n) of each distance: 0 on the part, 0.5 at `scale` mm from it, and 1 far off."""
+        squares = self.closest(poses, points, scale, exact=exact).squares
         return squares / (squares + scale**2)
 
     @cached_property
@@ -56,14 +78,20 @@ class CadModel:
         return np.cross(direction, shifts @ direction), direction
 
 
-def cad_model(vertices: np.ndarray, faces: np.ndarray) -> CadModel:
-    """The prepared mesh. The last two are remembered, as a batch brings the same one with every scan."""
-    return _prepared(vertices.tobytes(), faces.tobytes())
+def mesh_model(vertices: np.ndarray, faces: np.ndarray) -> CadModel:
+    """As `cad_model`, for triangles (m, 3) of vertices (n, 3)."""
+    return cad_model(_solid_of(vertices.tobytes(), faces.tobytes()))
 
 
 @lru_cache(maxsize=2)
-def _prepared(vertices: bytes, faces: bytes) -> CadModel:
-    corners = np.frombuffer(vertices).reshape(-1, 3)[np.frombuffer(faces, np.int64).reshape(-1, 3)]
+def _solid_of(vertices: bytes, faces: bytes) -> Solid:
+    return Solid.of_mesh(np.frombuffer(vertices).reshape(-1, 3), np.frombuffer(faces, np.int64).reshape(-1, 3))
+
+
+@lru_cache(maxsize=2)
+def cad_model(solid: Solid) -> CadModel:
+    """The prepared solid. The last two are remembered, as a batch brings the same one with every scan."""
+    corners = solid.mesh.corners
     normals = area_vectors(corners)
     areas = np.linalg.norm(normals, axis=1)
     if not areas.sum() > 0:
@@ -84,4 +112,4 @@ def _prepared(vertices: bytes, faces: bytes) -> CadModel:
     sample_in_cell[tuple(cells.T)] = np.arange(len(samples))
     nearest_filled = ndimage.distance_transform_edt(sample_in_cell < 0, return_distances=False, return_indices=True)
     nearest = sample_in_cell[tuple(nearest_filled)]
-    return CadModel(centre, float(np.linalg.norm(points, axis=1).max()), samples, nearest, corner, cell)
+    return CadModel(solid, centre, float(np.linalg.norm(points, axis=1).max()), samples, nearest, corner, cell)

@@ -26,7 +26,7 @@ _MOST_REFITS = 3
 _CONVERGED = 0.001  # of the points, which a refit may still take in or leave out
 _PROBED_DENSITY, _PROBED_COUNT = 0.1, 300  # points to the mm², and in all, below which a CMM probed them
 _FIT_OUTLIER_SIGMAS = 4.0  # standard deviations
-_GAUSSIAN = np.sqrt(np.log(2) / 2) / np.pi  # sigma for a cutoff of 1, which passes half (ISO 16610-21 and -61)
+GAUSSIAN = np.sqrt(np.log(2) / 2) / np.pi  # sigma for a cutoff of 1, which passes half (ISO 16610-21 and -61)
 
 
 class SurfaceEstimate:
@@ -118,7 +118,7 @@ class SurfaceEstimate:
 
     def low_passed(self, cutoff: float) -> np.ndarray:
         """Points (m, 3) on the surface as the areal Gaussian filter gives it, with the flaws put back."""
-        heights, sigma = self.map, _GAUSSIAN * cutoff
+        heights, sigma = self.map, GAUSSIAN * cutoff
         unflawed = np.where(self.flaws.heights != 0, self._heights - self.flaws.heights, self._robust + self._waviness)
         ideal = self._fitter.heights(self._fitter.ideal(unflawed))
         raster = heights.raster.with_cells_of(sigma / 3, most=4 * len(ideal))
@@ -183,6 +183,8 @@ class SurfaceEstimate:
         _, first_in_tile = np.unique(tiles, return_index=True)
         even = drawn[first_in_tile]
         blocks = heights.tiling(count / 4)
+        if heights.scanned.is_wanted is not None:
+            even = np.append(even, usable[heights.scanned.is_wanted[usable]])
         return np.union1d(even, usable[_extremes(blocks, heights.u[usable], heights.v[usable], surface[usable])])
 
     @cached_property

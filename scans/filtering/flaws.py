@@ -4,7 +4,7 @@ Points that stand out together, in a way that neither noise nor outliers explain
 low for that shows in the mean of the narrowest window that holds enough of its points.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,7 +45,7 @@ class Flaws:
 
 def find_flaws(heights: HeightMap, residuals: np.ndarray, noise: Noise, outlier_share: float) -> Flaws:
     """The flaws in the `residuals` about the form. Near an edge, only those count that go against its rounding."""
-    threshold = max(_LEAST_THRESHOLD, -float(ndtri(_FALSE_ALARMS / len(residuals))))
+    threshold = threshold_among(len(residuals))
     found, errors = np.zeros((2, len(residuals)))
     outliers = 0
     for sign, rounded_that_way in ((1, CONCAVE_EDGE), (-1, CONVEX_EDGE)):
@@ -62,7 +62,12 @@ def find_flaws(heights: HeightMap, residuals: np.ndarray, noise: Noise, outlier_
         for indices, height, standard_error in (*reversed(low), (where, rise, error)):
             found[indices] = sign * (height * noise_ratio[indices] + allowance[indices])
             errors[indices] = standard_error * noise_ratio[indices]
-    return Flaws(found, errors, outliers, _detection_limit(heights, noise, threshold))
+    return Flaws(found, errors, outliers, detection_limit(heights.density, noise, threshold))
+
+
+def threshold_among(count: int) -> float:
+    """The standard deviations by which one of so many means must stand out."""
+    return max(_LEAST_THRESHOLD, -float(ndtri(_FALSE_ALARMS / count)))
 
 
 def _local_noise_ratio(heights: HeightMap, opposite: np.ndarray, noise: Noise) -> np.ndarray:
@@ -82,15 +87,30 @@ def _flaws_by_point(
     heights: HeightMap, rises: np.ndarray, noise: Noise, outlier_share: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The points that, with their neighbours, are too high for chance: their indices, heights and standard errors."""
+
+    def crowding(indices: np.ndarray) -> np.ndarray:
+        return np.maximum(heights.tile_counts[heights.tile_of[indices]] / heights.usual_count, 1)
+
+    return flaws_among(heights.scanned.points, rises, noise, outlier_share, heights.density, crowding)
+
+
+def flaws_among(
+    points: np.ndarray,
+    rises: np.ndarray,
+    noise: Noise,
+    outlier_share: float,
+    density: float,
+    crowding: Callable[[np.ndarray], np.ndarray],
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """As `_flaws_by_point`, for any points (n, 3). `crowding` says how many times the usual `density` some lie at."""
     candidates = np.flatnonzero(rises > _CANDIDATE_SIGMAS * noise.scatter)
     if not len(candidates):
         return candidates, np.empty(0), np.empty(0)
     white = np.sqrt(noise.scatter**2 - noise.correlated**2)
     chances = ndtr((_CLIP * noise.correlated - rises[candidates]) / white) + outlier_share / 2 + 1e-30
-    tree = KDTree(heights.scanned.points[candidates], balanced_tree=False)
-    nearest = tree.query(tree.data, 7, distance_upper_bound=_NEIGHBOURHOOD * heights.density**-0.5)[1]
-    crowding = np.maximum(heights.tile_counts[heights.tile_of[candidates]] / heights.usual_count, 1)
-    chances_nearby = np.minimum(np.pi * _NEIGHBOURHOOD**2 * crowding * chances, 1)
+    tree = KDTree(points[candidates], balanced_tree=False)
+    nearest = tree.query(tree.data, 7, distance_upper_bound=_NEIGHBOURHOOD * density**-0.5)[1]
+    chances_nearby = np.minimum(np.pi * _NEIGHBOURHOOD**2 * crowding(candidates) * chances, 1)
     neighbour_chances = np.append(chances_nearby, 1)[nearest[:, 1:]]  # a missing neighbour has the last index
     is_flaw = len(rises) * chances * neighbour_chances.prod(axis=1) < _FALSE_ALARMS
 
@@ -156,10 +176,8 @@ def _correlated_variance(noise: Noise, sigma: float) -> float:
     return float(noise.correlated**2 * share_in_window(noise.correlation_length, sigma))
 
 
-def _detection_limit(heights: HeightMap, noise: Noise, threshold: float) -> tuple[float, float]:
+def detection_limit(density: float, noise: Noise, threshold: float) -> tuple[float, float]:
     """The height and width of a flaw that would nearly always show."""
-    width = max(_NARROWEST, WIDTH * heights.density**-0.5)
-    error = np.sqrt(
-        noise.scatter**2 / (heights.density * width**2) + _correlated_variance(noise, width / np.sqrt(4 * np.pi))
-    )
+    width = max(_NARROWEST, WIDTH * density**-0.5)
+    error = np.sqrt(noise.scatter**2 / (density * width**2) + _correlated_variance(noise, width / np.sqrt(4 * np.pi)))
     return float((threshold + 1.5) * error / (1 - _BLUNTING)), 1.5 * float(width)

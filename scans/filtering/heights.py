@@ -1,5 +1,6 @@
 """The scan of one surface as heights over places, with how densely it is sampled."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -46,6 +47,8 @@ class ScannedSurface:
     `edges` (n,) marks the points that a rounded edge or a fillet has drawn off the surface. They show how far the
     surface reaches, but not where it lies, unless `is_flaw` (n,) marks them as a burr on the edge.
     Of a datum target, `is_gauged` (n,) marks the points on its area. The others help to estimate the surface there.
+    `is_wanted` (n,) marks points that the filter must not thin out, as a small area will be cut from them.
+    `also` names further features that this face belongs to.
     """
 
     feature: str
@@ -55,6 +58,8 @@ class ScannedSurface:
     is_flaw: np.ndarray | None = None
     roll_off: RollOffHeights | None = None
     is_gauged: np.ndarray | None = None
+    is_wanted: np.ndarray | None = None
+    also: tuple[str, ...] = ()
 
     def without_edges(self) -> np.ndarray:
         """The points that show where the feature lies."""
@@ -63,6 +68,33 @@ class ScannedSurface:
             is_sound = (self.edges == 0) | self.is_flaw
             is_kept = is_sound if is_kept is None else is_sound & is_kept
         return self.points if is_kept is None else self.points.compress(is_kept, axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class ScannedFaces:
+    """Points on CAD faces of any shape, which have no chart. Lengths in mm.
+
+    Attributes:
+        points: (n, 3), as scanned.
+        normals: (n, 3), of the faces, away from the material.
+        faces: (n,), a number from 0 up for each point's face.
+        heights: (n,), over the nominal face.
+        residuals: (n,), over the face where it was found to lie.
+        edges: (n,), as `ScannedSurface.edges`.
+        is_wanted: (n,), as `ScannedSurface.is_wanted`.
+        spacing: the side of the square that holds one point.
+        features: the indices of each feature's points.
+    """
+
+    points: np.ndarray
+    normals: np.ndarray
+    faces: np.ndarray
+    heights: np.ndarray
+    residuals: np.ndarray
+    edges: np.ndarray
+    is_wanted: np.ndarray
+    spacing: float
+    features: Mapping[str, np.ndarray]
 
 
 class HeightMap:

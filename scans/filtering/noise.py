@@ -25,7 +25,7 @@ _MOST_CORRELATED = 0.7  # of the variance. Heights that vary more smoothly than 
 _LENGTHS = np.geomspace(0.2, 1.4, 10)  # mm. What is smoother than that is taken for texture of the part.
 _TEXTURE_LENGTH = 3.5  # mm
 _WIDEST_WINDOW = 5.0  # mm, as a Gaussian's sigma
-_LEAST_SKIN = 0.1  # of the variance. Passes that lie closer than the noise cannot be told apart, but may differ.
+LEAST_SKIN = 0.1  # of the variance. Passes that lie closer than the noise cannot be told apart, but may differ.
 _SECTORS = {False: (10, 1), True: (5, 5)}
 _SKIN_KURTOSIS = 1.3  # by how much that of two to four separate skins falls short of a normal distribution's
 _SKIN_VARIATION = 0.7  # the relative standard deviation of the variance among three or four passes
@@ -175,8 +175,8 @@ def _variation(heights: HeightMap, residuals: np.ndarray, is_used: np.ndarray) -
 def _skin_share(statistics: Sequence[ResidualStatistics]) -> float:
     """The skins' share of the variance, as far as these surfaces show it."""
     if not statistics:
-        return _LEAST_SKIN
+        return LEAST_SKIN
     squares = np.array([max(surface.skin_squared, 0.0) for surface in statistics])
     weights = np.array([surface.skin_error**-2 for surface in statistics]) + 1e-12
     beyond_chance = np.average(squares, weights=weights) - np.sqrt(len(weights) / weights.sum()) / 2
-    return float(np.sqrt(np.clip(beyond_chance, _LEAST_SKIN**2, 1.0)))
+    return float(np.sqrt(np.clip(beyond_chance, LEAST_SKIN**2, 1.0)))

@@ -1,12 +1,17 @@
 """The steps of filtering, in order: fit each surface's form, estimate the noise from all, then find the flaws."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import chain, count
+from operator import call
+from typing import NamedTuple
 
 import numpy as np
 
+from scans.filtering.any_shape import FacesEstimate
 from scans.filtering.estimate import SurfaceEstimate
-from scans.filtering.heights import ScannedSurface
+from scans.filtering.heights import ScannedFaces, ScannedSurface
 from scans.filtering.noise import noises_of, outlier_share_of
 from scans.filtering.result import Filter, FilteredScan, Filtering, Noise
 from scans.heightmaps.charts import charts_of
@@ -21,45 +26,73 @@ from virtualgauge.inspection.uncertainty import FEWEST_FILTERED, NEGLIGIBLE, Pla
 _MANY_RAW, _MANY_LABELLED = 2, 12  # outliers. Someone has vouched for labelled ones.
 
 
+class _Piece(NamedTuple):
+    """The estimate of some of a feature's faces, with the ways to its points under the other filters."""
+
+    trials: PlausibleSurfaces
+    found: Filtering
+    low_passed: Callable[[float], np.ndarray]
+    under_edges: Callable[[], np.ndarray] | None
+
+
 @serial_blas()
 def filtered(
-    points: Mapping[str, np.ndarray], surfaces: Sequence[ScannedSurface], setting: Filter, removed: float | None = None
+    points: Mapping[str, np.ndarray],
+    surfaces: Sequence[ScannedSurface],
+    setting: Filter,
+    removed: float | None = None,
+    uncharted: ScannedFaces | None = None,
 ) -> FilteredScan:
-    """Filter the features that have `surfaces`. The others keep their `points`.
+    """Filter the features that have `surfaces`, or `uncharted` faces. The others keep their `points`.
 
     `removed` is the share of a raw scan that has been taken out as outliers already.
     """
-    if not surfaces:
-        return FilteredScan(setting, points, {}, Plausible({}))
     estimates = parallel_map(SurfaceEstimate, surfaces)
     statistics = [estimate.statistics for estimate in estimates]
-    is_labelled = removed is None
-    outlier_share = (removed or 0.0) + outlier_share_of(statistics, _MANY_LABELLED if is_labelled else _MANY_RAW)
+    noises = noises_of(statistics) if surfaces else []
+    is_labelled, outlier_share = removed is None, removed or 0.0
+    if surfaces:
+        outlier_share += outlier_share_of(statistics, _MANY_LABELLED if is_labelled else _MANY_RAW)
 
-    def refined(estimate: SurfaceEstimate, noise: Noise, seed: int) -> PlausibleSurfaces:
+    def refined(estimate: SurfaceEstimate, noise: Noise, seed: int) -> list[tuple[str, _Piece]]:
         estimate.refine(noise, outlier_share)
-        return estimate.plausible(np.random.default_rng(seed), is_labelled=is_labelled)
+        trials = estimate.plausible(np.random.default_rng(seed), is_labelled=is_labelled)
+        flaws, scanned = estimate.flaws, estimate.map.scanned
+        found = Filtering(noise, tuple(estimate.listed_flaws()), *flaws.smallest, flaws.outliers, estimate.averaging)
+        under_edges = None if estimate.map.is_interior.all() else estimate.under_rounded_edges
+        piece = _Piece(trials, found, estimate.low_passed, under_edges)
+        return [(name, piece) for name in (scanned.feature, *scanned.also)]
 
-    trials = parallel_map(refined, estimates, noises_of(statistics), range(len(estimates)))
-    by_feature: dict[str, list[int]] = {}
-    for index, surface in enumerate(surfaces):
-        by_feature.setdefault(surface.feature, []).append(index)
+    def of_any_shape(faces: ScannedFaces) -> list[tuple[str, _Piece]]:
+        estimate = FacesEstimate(faces, noises[0] if noises else None, outlier_share)
+        return [
+            (name, _Piece(estimate.plausible(name), estimate.filtering(name), partial(estimate.low_passed, name), None))
+            for name in faces.features
+        ]
+
+    jobs = [partial(of_any_shape, uncharted)] if uncharted else []
+    jobs += [partial(refined, *arguments) for arguments in zip(estimates, noises, count(), strict=False)]
+    by_feature: dict[str, list[_Piece]] = {}
+    for name, piece in chain.from_iterable(parallel_map(call, jobs)):
+        by_feature.setdefault(name, []).append(piece)
 
     gauged = dict(points)
     plausible, features = {}, {}
-    for name, indices in by_feature.items():
-        sides = [estimates[index] for index in indices]
-        features[name] = _filtering(sides)
-        if features[name].noise.scatter < NEGLIGIBLE and not isinstance(setting, float):
+    for name, pieces in by_feature.items():
+        features[name] = _filtering([piece.found for piece in pieces])
+        is_thinned = uncharted is not None and name in uncharted.features  # it may be a whole part, even if exact
+        if features[name].noise.scatter < NEGLIGIBLE and not isinstance(setting, float) and not is_thinned:
             continue
-        plausible[name] = _joined([trials[index] for index in indices])
+        plausible[name] = _joined([piece.trials for piece in pieces])
         if isinstance(setting, float):
-            gauged[name] = np.vstack([side.low_passed(setting) for side in sides])
+            gauged[name] = np.vstack([piece.low_passed(setting) for piece in pieces])
         elif setting == "auto":
             gauged[name] = plausible[name].points
-        elif not all(side.map.is_interior.all() for side in sides):
-            gauged[name] = np.vstack([points[name], *(side.under_rounded_edges() for side in sides)])
-    return FilteredScan(setting, gauged, features, Plausible(plausible, is_unfiltered=setting == "none"))
+        elif under_edges := [piece.under_edges() for piece in pieces if piece.under_edges]:
+            gauged[name] = np.vstack([points[name], *under_edges])
+    return FilteredScan(
+        setting, gauged, features, Plausible(plausible, is_unfiltered=bool(features) and setting == "none")
+    )
 
 
 def labelled_surfaces(points: Mapping[str, np.ndarray], drawing: Drawing) -> list[ScannedSurface]:
@@ -99,9 +132,8 @@ def _joined(sides: Sequence[PlausibleSurfaces]) -> PlausibleSurfaces:
     )
 
 
-def _filtering(sides: Sequence[SurfaceEstimate]) -> Filtering:
-    """A slot or tab is described by its noisier wall, with the flaws of both."""
-    worse = max(sides, key=lambda side: side.noise.scatter)
-    flaws = sorted((flaw for side in sides for flaw in side.listed_flaws()), key=lambda flaw: -abs(flaw.height))
-    outliers = sum(side.flaws.outliers for side in sides)
-    return Filtering(worse.noise, tuple(flaws), *worse.flaws.smallest, outliers, worse.averaging)
+def _filtering(pieces: Sequence[Filtering]) -> Filtering:
+    """A feature of several faces, such as a slot, is described by the noisiest, with the flaws of all."""
+    worst = max(pieces, key=lambda piece: piece.noise.scatter)
+    flaws = sorted((flaw for piece in pieces for flaw in piece.flaws), key=lambda flaw: -abs(flaw.height))
+    return replace(worst, flaws=tuple(flaws), outliers=sum(piece.outliers for piece in pieces))

@@ -108,12 +108,14 @@ class FilteredScan:
         points: each feature's (n, 3) points in mm. Filtered ones lie on the estimated surface, and are far fewer.
         features: what was found on each feature that has enough points to tell noise from form.
         plausible: what the features may truly be, for `gauge_part` and `mate`.
+        drawing_from_scan: how the scan lies, if it was registered to a CAD model's faces.
     """
 
     filter: Filter
     points: Mapping[str, np.ndarray] = field(repr=False)
     features: Mapping[str, Filtering]
     plausible: Plausible = field(repr=False)
+    drawing_from_scan: Pose | None = field(default=None, repr=False)
 
     @serial_blas()
     def gauge(
@@ -132,7 +134,14 @@ class FilteredScan:
         Raises:
             GaugeError: for an invalid drawing, or a negative uncertainty.
         """
-        part = gauge_part(drawing, self.points, uncertainty=uncertainty, doubts=doubts, plausible=self.plausible)
+        part = gauge_part(
+            drawing,
+            self.points,
+            uncertainty=uncertainty,
+            doubts=doubts,
+            plausible=self.plausible,
+            drawing_from_scan=self.drawing_from_scan,
+        )
         return replace(part, checks=tuple(self.with_remedy(check) for check in part.checks))
 
     def with_remedy(self, check: CheckResult) -> CheckResult:

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
+from scans.cad.solid import Solid
 from scans.errors import AlignmentError, InputError
-from scans.partition.result import Partition
+from scans.partition.result import Deviations, Partition
 from virtualgauge import Drawing, GaugeError
 
-__all__ = ["AlignmentError", "Partition", "partition"]
+__all__ = ["AlignmentError", "Deviations", "Partition", "partition"]
 
 
 def partition(
@@ -17,7 +18,7 @@ def partition(
     *,
     normals: ArrayLike | None = None,
     faces: ArrayLike | None = None,
-    cad: tuple[ArrayLike, ArrayLike | None] | None = None,
+    cad: Solid | tuple[ArrayLike, ArrayLike | None] | None = None,
     min_coverage: float = 0.5,
 ) -> Partition:
     """Register a raw scan to a drawing, and segment it into the features. No point is moved, and none is thinned out.
@@ -27,8 +28,9 @@ def partition(
         drawing: the features to find.
         normals: (n, 3) of any length, if the scanner gives them. They need not point outwards.
         faces: (m, 3) indices into `points`, if the scan is a mesh.
-        cad: the vertices (k, 3) and triangles (m, 3) of the nominal part, in mm and in the drawing's coordinates. It
-            settles the pose of a part whose features alone do not.
+        cad: the nominal part, in mm and in the drawing's coordinates; by default the drawing's own. With a `Solid`
+            from a STEP file, each point goes to a face, and so to the features on that. The vertices (k, 3) and
+            triangles (m, 3) of a mesh settle the pose of a part whose features alone do not.
         min_coverage: the share of a feature, from 0 to 1, that must be seen for a check on it to pass.
 
     Returns:
@@ -40,6 +42,7 @@ def partition(
         GaugeError: if the drawing has no features, or an invalid one.
     """
     # These load much of SciPy, which a study without raw scans should not wait for.
+    from scans.partition.by_faces import partition_by_faces
     from scans.partition.inputs import cad_of, scan_of
     from scans.partition.pipeline import partition_cloud
 
@@ -51,6 +54,15 @@ def partition(
     if not 0 <= min_coverage <= 1:
         raise InputError(f"The least coverage is a share from 0 to 1, not {min_coverage:g}.")
 
+    surfaces = [feature.name for feature in drawing.features if feature.traits.is_free_form]
+    if isinstance(drawing.cad, Solid) and (cad is None or (surfaces and not isinstance(cad, Solid))):
+        cad = drawing.cad
+    if surfaces and not isinstance(cad, Solid):
+        raise GaugeError(f'The surface "{surfaces[0]}" cannot be found without the STEP file of its faces.')
+
     cloud, mesh, place = scan_of(points, normals, faces)
-    result = partition_cloud(cloud, drawing, mesh, None if cad is None else cad_of(*cad), min_coverage)
+    if isinstance(cad, Solid):
+        result = partition_by_faces(cloud, drawing, mesh, cad, min_coverage)
+    else:
+        result = partition_cloud(cloud, drawing, mesh, None if cad is None else cad_of(*cad), min_coverage)
     return result if place is None else replace(result, labels=result.labels[place])

@@ -37,11 +37,20 @@ def extent_of(faces: list[FeatureFace]) -> float:
 def check_cad(cad: CadModel, cloud: Cloud, faces: list[FeatureFace], on_cad: list[np.ndarray]) -> None:
     """Refuse a mesh that does not carry the drawing's features, and a scan of quite another size than the mesh."""
     absent = _names(face for face, points in zip(faces, on_cad, strict=True) if not len(points))
-    if 2 * len(absent) >= len(_names(faces)):
+    check_features(cad, absent, len(_names(faces)))
+    check_size(cad, cloud)
+
+
+def check_features(cad: CadModel, absent: list[str], count: int) -> None:
+    """Refuse a CAD model that lacks half of the `count` features."""
+    if 2 * len(absent) >= count:
         raise AlignmentError(
             f"The CAD mesh, {2 * cad.radius:.4g} mm across, has no faces where the model has {listed(absent)}. "
             "Export it in the model's coordinates and in mm."
         )
+
+
+def check_size(cad: CadModel, cloud: Cloud) -> None:
     ratio = cad.radius / cloud.radius
     if not 0.2 < ratio < 5:
         raise AlignmentError(

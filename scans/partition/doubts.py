@@ -30,11 +30,7 @@ def doubt_about(
 ) -> str | None:
     """Why no check on this face can pass, or None. `cad_points` (k, 3) are the CAD mesh's points on it."""
     if extraction is None or not len(extraction.indices):
-        what = f"a wall of {face.name}" if face.is_wall else face.name
-        return (
-            f"The scan shows nothing like {what} within {SEARCH_DISTANCE:g} mm of its place: it is hidden, missing or "
-            "far off."
-        )
+        return not_found(f"a wall of {face.name}" if face.is_wall else face.name)
     return (
         _ambiguity(extraction, registration)
         or _unexpected_shape(extraction, labels, cad_points)
@@ -42,11 +38,22 @@ def doubt_about(
     )
 
 
+def not_found(what: str) -> str:
+    return (
+        f"The scan shows nothing like {what} within {SEARCH_DISTANCE:g} mm of its place: it is hidden, missing or "
+        "far off."
+    )
+
+
+def ambiguity(name: str, *, is_target: bool) -> str:
+    what = "spot on" if is_target else "face of"
+    return f"The scan fits equally well in another pose, in which {name} is a different {what} the part."
+
+
 def _ambiguity(extraction: Extraction, registration: Registration) -> str | None:
     name, rival_distance = extraction.located.face.name, extraction.located.rival_distance
     if name in registration.ambiguous:
-        what = "spot on" if extraction.located.face.is_target else "face of"
-        return f"The scan fits equally well in another pose, in which {name} is a different {what} the part."
+        return ambiguity(name, is_target=extraction.located.face.is_target)
     if rival_distance is not None:
         return f"Two parallel faces {rival_distance:.2f} mm apart could be {name}. Give --cad, or centre it on one."
     return None
@@ -79,14 +86,19 @@ def _too_few_points(extraction: Extraction, coverage: float, min_coverage: float
             f"Points lie {extraction.flaw_height:.2f} mm off {name}, and the scan is too sparse to tell a flaw from "
             "the next face. Scan more densely."
         )
+    return poor_coverage(name, coverage, min_coverage, extraction.widest_gap, len(extraction.indices))
+
+
+def poor_coverage(
+    name: str, coverage: float, min_coverage: float, gap: float, count: int, fewest: int = FEWEST_POINTS
+) -> str | None:
+    """Why `count` points that leave a `gap` of so many degrees show too little of a feature, or None."""
     if coverage < min_coverage:
         return f"The scan covers only {coverage:.0%} of {name}, and a verdict needs {min_coverage:.0%}."
-    if extraction.widest_gap > max(_WIDEST_GAP, 360 * (0.95 - min_coverage)):
-        return (
-            f"The scan covers {name} from one side only: {extraction.widest_gap:.0f}° of its circumference are missing."
-        )
-    if len(extraction.indices) < FEWEST_POINTS:
-        return f"The scan has only {len(extraction.indices)} points on {name}, and a verdict needs {FEWEST_POINTS}."
+    if gap > max(_WIDEST_GAP, 360 * (0.95 - min_coverage)):
+        return f"The scan covers {name} from one side only: {gap:.0f}° of its circumference are missing."
+    if count < fewest:
+        return f"The scan has only {count} points on {name}, and a verdict needs {fewest}."
     return None
 
 

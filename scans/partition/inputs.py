@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scans.cad.model import CadModel, cad_model
+from scans.cad.model import CadModel, mesh_model
 from scans.errors import InputError
 from scans.partition.common.cloud import Cloud
 from scans.partition.segmentation.meshes import FilledMesh, filled
@@ -79,7 +79,7 @@ def scan_of(
     cloud = Cloud(mesh.points if mesh else vertices)
     if len(cloud.points) < _FEWEST_POINTS:
         raise InputError(
-            f"The scan has {len(vertices)} _distinct points, too few to find features in. Label them in a table with "
+            f"The scan has {len(vertices)} distinct points, too few to find features in. Label them in a table with "
             "the columns feature, x, y, z."
         )
     if directions is not None and not mesh:
@@ -89,4 +89,4 @@ def scan_of(
 
 def cad_of(vertices: ArrayLike, faces: ArrayLike | None) -> CadModel:
     corners = _checked_points(vertices, "the CAD mesh")
-    return cad_model(corners, _checked_faces(faces, len(corners), "the CAD mesh"))
+    return mesh_model(corners, _checked_faces(faces, len(corners), "the CAD mesh"))

@@ -2,17 +2,19 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from scans.cad.model import CadModel
+from scans.cad.solid import Solid
 from scans.filtering.heights import ScannedSurface
 from scans.partition.common.cloud import Cloud, isolated
-from scans.partition.common.faces import FeatureFace, faces_of
+from scans.partition.common.faces import SEARCH_DISTANCE, FeatureFace, faces_of
 from scans.partition.doubts import FEWEST_POINTS, doubt_about, notes_on
 from scans.partition.placement import Placement, placements
 from scans.partition.registration.to_cad import points_on
-from scans.partition.result import OUTLIER, UNASSIGNED, Partition
+from scans.partition.result import OUTLIER, UNASSIGNED, Deviations, Partition
 from scans.partition.segmentation.coverage import coverage_of
 from scans.partition.segmentation.extraction import Extraction, extract
 from scans.partition.segmentation.locating import LocatedFace
@@ -20,6 +22,7 @@ from scans.partition.segmentation.meshes import FilledMesh
 from scans.partition.segmentation.rolloff import roll_off_heights
 from scans.threads import parallel_map, serial_blas
 from virtualgauge import Drawing
+from virtualgauge.geometry.pose import Pose
 
 _HIGHEST_RESTORED = 0.3  # mm
 _UNLIKELY = 0.1  # outliers expected on a face
@@ -46,7 +49,16 @@ def partition_cloud(
     if unseen:
         note = f"The model also matches a pose in which {unseen[0]} was not scanned. It is taken that it was."
         best = replace(best, notes=(*best.notes, note))
-    return replace(best, rivals=tuple(rivals))
+    measure = partial(_deviations, cad.solid, cloud.points, best, segmenter.is_isolated) if cad else None
+    return replace(best, rivals=tuple(rivals), measure=measure)
+
+
+def _deviations(solid: Solid, points: np.ndarray, partition: Partition, is_isolated: np.ndarray) -> Deviations:
+    located = Pose.from_matrix(partition.drawing_from_scan)(points)
+    faces, distances, _, _ = solid.surface().nearest(located, SEARCH_DISTANCE)
+    is_outlier = is_isolated.copy()
+    is_outlier[: len(partition.labels)] = partition.labels == OUTLIER
+    return Deviations(solid, located, np.where(is_outlier, np.nan, distances), np.where(is_outlier, -1, faces))
 
 
 @dataclass(frozen=True)

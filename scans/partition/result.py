@@ -1,17 +1,20 @@
 """What partitioning a raw scan gives."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from scans.filtering.result import Filter, FilteredScan, checked_filter
 from virtualgauge import Drawing, PartResult
+from virtualgauge.geometry.pose import Pose
 from virtualgauge.part import agreed, without_doubtful_failures
 
 if TYPE_CHECKING:
-    from scans.filtering.heights import ScannedSurface
+    from scans.cad.solid import Solid
+    from scans.filtering.heights import ScannedFaces, ScannedSurface
 
 UNASSIGNED = -1
 OUTLIER = -2
@@ -22,6 +25,23 @@ TO_SETTLE_THE_POSE = (
 
 _FEWEST_FILTERED = 12  # points
 _SAME_PLACE = 0.5  # mm
+
+
+@dataclass(frozen=True, eq=False)
+class Deviations:
+    """How far each distinct point of a scan lies from the CAD model, in the pose in which the whole fits best.
+
+    Attributes:
+        solid: the CAD model. A mesh is one free-form face.
+        points: (n, 3) in mm, in its coordinates.
+        distance: (n,) in mm, positive where there is more material. NaN for an outlier, the table or a fixture.
+        face: (n,) indices into `solid.faces`; -1 where the distance is NaN.
+    """
+
+    solid: "Solid"
+    points: np.ndarray
+    distance: np.ndarray
+    face: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -38,8 +58,10 @@ class Partition:
         labels: (n,), for each input point its feature's index in the drawing; -1 for another face, -2 for an outlier.
         notes: what was decided or left out that the user should hear of.
         surfaces: what `filtered` works on. Its contents may change from release to release.
-        surfaces: each feature's points as the noise filter takes them.
         rivals: the same scan in other poses that suit the drawing as well, and in which features are other faces.
+        uncharted: as `surfaces`, for CAD faces of any shape.
+        is_by_faces: whether the points were given to the faces of a solid.
+        measure: what makes `deviations`.
     """
 
     points: Mapping[str, np.ndarray]
@@ -51,7 +73,15 @@ class Partition:
     notes: tuple[str, ...] = ()
     surfaces: tuple["ScannedSurface", ...] = field(default=(), repr=False)
     rivals: tuple["Partition", ...] = field(default=(), repr=False)
+    uncharted: "ScannedFaces | None" = field(default=None, repr=False)
+    is_by_faces: bool = False
+    measure: Callable[[], Deviations] | None = field(default=None, repr=False, compare=False)
     _filtered: dict[Filter, FilteredScan] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    @cached_property
+    def deviations(self) -> Deviations | None:
+        """Every point's signed distance from the CAD model, if there is one."""
+        return self.measure() if self.measure else None
 
     @property
     def unsettled(self) -> dict[str, str]:
@@ -84,7 +114,9 @@ class Partition:
         if setting not in self._filtered:
             sparse = {surface.feature for surface in self.surfaces if len(surface.points) < _FEWEST_FILTERED}
             surfaces = [surface for surface in self.surfaces if surface.feature not in sparse]
-            self._filtered[setting] = filtered(self.points, surfaces, setting, self._outlier_share())
+            scan = filtered(self.points, surfaces, setting, self._outlier_share(), self.uncharted)
+            pose = Pose.from_matrix(self.drawing_from_scan) if self.is_by_faces else None
+            self._filtered[setting] = replace(scan, drawing_from_scan=pose)
         return self._filtered[setting]
 
     def gauge(self, drawing: Drawing, *, uncertainty: float = 0.0, filter: Filter = "auto") -> PartResult:
@@ -117,4 +149,5 @@ class Partition:
         return replace(agreed(part, rivals), notes=(*part.notes, note))
 
     def _outlier_share(self) -> float:
-        return self.strays / max(1, int(np.count_nonzero(self.labels != UNASSIGNED)))
+        counted = len(self.labels) if self.is_by_faces else int(np.count_nonzero(self.labels != UNASSIGNED))
+        return self.strays / max(1, counted)

@@ -158,13 +158,26 @@ def _patch(face: Any) -> _Patch:
     patch = _Patch(vertices, triangles, np.zeros((len(triangles), 3, 3)))
     if not _is_exact(face):
         return patch
-    surface = BRepAdaptor_Surface(face)
+    patch, surface = _with_true_edges(patch, face, mesh, location), BRepAdaptor_Surface(face)
     if _analytic(0, surface, vertices):
-        return _with_true_edges(patch, face, mesh, location)
-    parameters = np.array([mesh.UVNode(node).Coord() for node in nodes])[triangles]
-    patch = replace(patch, bulges=_values(surface, _MIDDLES @ parameters) - _MIDDLES @ vertices[triangles])
-    patch = _with_true_edges(patch, face, mesh, location)
-    return replace(patch, error=_SAFETY * _patch_error(patch, surface, parameters))
+        return patch
+    return _curved(patch, surface, np.array([mesh.UVNode(node).Coord() for node in nodes]))
+
+
+def _curved(flat: _Patch, surface: Any, parameters: np.ndarray) -> _Patch:
+    """Quadratic patches on a free-form surface. Its edges may lie a little off it, so they only say where it ends."""
+    vertices, triangles = _values(surface, parameters), flat.triangles
+    bulges = _values(surface, _MIDDLES @ parameters[triangles]) - _MIDDLES @ vertices[triangles]
+    normals = _unit_normals(vertices[triangles])[:, None]
+    to_edge = (flat.bulges - bulges) * flat.bulges.any(axis=2, keepdims=True)
+    bulges += to_edge - np.sum(to_edge * normals, axis=2, keepdims=True) * normals
+    patch = _Patch(vertices, triangles, bulges)
+    return replace(patch, error=_SAFETY * _patch_error(patch, surface, parameters[triangles]))
+
+
+def _unit_normals(corners: np.ndarray) -> np.ndarray:
+    vectors = area_vectors(corners)
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=1), 1e-300)[:, None]
 
 
 def _with_true_edges(patch: _Patch, face: Any, mesh: Any, location: Any) -> _Patch:
@@ -272,9 +285,8 @@ def _face(entity: int, pieces: list[Any], patch: _Patch, linked_surface: Any) ->
 
 
 def _free_form(entity: int, patch: _Patch, centroid: np.ndarray) -> Face:
-    vectors = area_vectors(patch.vertices[patch.triangles])
-    normals = vectors / np.maximum(np.linalg.norm(vectors, axis=1), 1e-300)[:, None]
-    mean = vectors.sum(axis=0)
+    corners = patch.vertices[patch.triangles]
+    normals, mean = _unit_normals(corners), area_vectors(corners).sum(axis=0)
     # A quadratic patch rises at most 4/3 as high as the highest middle of its sides.
     error = 4 / 3 * float(np.abs(np.einsum("ijk,ik->ij", patch.bulges, normals)).max())
     axis = mean / np.linalg.norm(mean) if mean.any() else np.array([0.0, 0.0, 1.0])

@@ -15,7 +15,10 @@ from virtualgauge.geometry.pose import Pose
 SEARCH_DISTANCE = 2.0
 """How far from its nominal place a feature is looked for once the scan is registered, in mm."""
 
-_TALLEST_FLAW = 1.25  # mm
+TALLEST_FLAW = 1.25
+"""The height in mm up to which something on a face is a flaw of it. On a curved one, at most a share of its radius."""
+TALLEST_FLAW_SHARE = 0.55
+
 _SAME_PLANE = 0.25  # mm
 _BEHIND_WALL = 2.5  # mm
 _TARGET_SURROUNDINGS = 1.5  # times its radius
@@ -74,7 +77,7 @@ class FeatureFace:
     @property
     def tallest_flaw(self) -> float:
         """The height in mm up to which something on the face is a flaw of it, and not another face."""
-        return _TALLEST_FLAW if self.is_flat else min(_TALLEST_FLAW, 0.55 * self.chart.radius)
+        return TALLEST_FLAW if self.is_flat else min(TALLEST_FLAW, TALLEST_FLAW_SHARE * self.chart.radius)
 
     @property
     def row(self) -> np.ndarray:
@@ -136,11 +139,12 @@ class FeatureFace:
 
 
 def faces_of(drawing: Drawing, spacing: float) -> list[FeatureFace]:
-    """One face for each feature, and two for a slot or tab, at the middle of the size limits.
+    """One face for each feature, two for a slot or tab and none for a `surface`, at the middle of the size limits.
 
     `spacing` is that of the scan's points, in mm. A datum target takes nothing from the face that it lies on.
     """
-    faces = [face for feature in drawing.features for face in _faces_of_feature(feature, spacing)]
+    charted = [feature for feature in drawing.features if not feature.traits.is_free_form]
+    faces = [face for feature in charted for face in _faces_of_feature(feature, spacing)]
     whole = [face for face in faces if not face.is_target]
     return [_with_neighbours(face, whole) if face.is_flat and not face.is_target else face for face in faces]
 

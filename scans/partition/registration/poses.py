@@ -13,11 +13,15 @@ from virtualgauge.geometry.pose import Pose
 
 @dataclass(frozen=True)
 class Registration:
-    """A scan's pose, and the names of the features that an equally good pose would take from other faces."""
+    """A scan's pose, and the names of the features that an equally good pose would take from other faces.
+
+    `swaps` are the motions, in the drawing's frame, to poses that differ only where the scan shows nothing.
+    """
 
     drawing_from_scan: Pose
     ambiguous: frozenset[str] = frozenset()
     notes: tuple[str, ...] = ()
+    swaps: tuple[Pose, ...] = ()
 
 
 def pose_stack(rotations: np.ndarray, translations: np.ndarray) -> np.ndarray:

@@ -23,6 +23,8 @@ _STARTS = 500
 _ROUNDS = 4
 _KEPT = 40  # poses
 _GOOD_SHARE, _LEAST_SHARE = 0.9, 0.6  # of the points, that lie on the mesh
+_FINEST = 0.1  # mm: the least scale of the loss by which poses are compared
+_TYPICAL, _SCATTERS = 0.55, 6  # the loss is so many times as wide as this quantile of the distances
 _DISTINCT = np.radians(4)
 _TABLE_THICKNESS = 0.4  # mm
 _SYMMETRIC = (
@@ -41,11 +43,12 @@ def register_to_cad(cloud: Cloud, cad: CadModel, faces: list[FeatureFace], on_ca
 
     poses = _rough_poses(overview.points - centre, cad, rng)
     spins = [_spins(pose, dense[:20_000], cad) for pose in _one_of_each_way_up(poses, cad)]
-    poses = np.concatenate([poses, *spins])
+    as_scanned = pose_stack(np.eye(3)[None], centre - cad.centre)
+    poses = np.concatenate([poses, *spins, as_scanned])
     poses = icp_point_to_plane(cad, poses, dense[:1500], cad.cell * np.array([2, 1, 1, 0.5, 0.5]))
     poses = _best_fitting(poses, dense, cad)
     chosen = _most_useful(poses, dense, [points[:100] - cad.centre for points in on_cad if len(points)])
-    (best,) = icp_point_to_plane(cad, poses[[chosen]], dense[:10_000], np.full(3, cad.cell / 2), exact=True)
+    best = _polished(poses[chosen], dense[:10_000], cad)
 
     drawing_from_cad = Pose(translation=cad.centre)
     drawing_from_scan = drawing_from_cad @ Pose.from_matrix(best) @ Pose(translation=-centre)
@@ -55,7 +58,9 @@ def register_to_cad(cloud: Cloud, cad: CadModel, faces: list[FeatureFace], on_ca
     swaps = np.delete(poses, chosen, axis=0) @ np.linalg.inv(best)
     is_unseen = np.array([_asymmetry(swap, cad) * len(dense) > 50 for swap in swaps])
     centred_faces = [face.moved(drawing_from_cad.inverse) for face in faces]
-    return Registration(drawing_from_scan, displaced_features(centred_faces, swaps[is_unseen]), (_SYMMETRIC,))
+    ambiguous = displaced_features(centred_faces, swaps[is_unseen]) if faces else frozenset[str]()
+    uncentred = tuple(drawing_from_cad @ Pose.from_matrix(swap) @ drawing_from_cad.inverse for swap in swaps[is_unseen])
+    return Registration(drawing_from_scan, ambiguous, (_SYMMETRIC,), uncentred)
 
 
 def points_on(cad: CadModel, face: FeatureFace) -> np.ndarray:
@@ -76,10 +81,10 @@ def icp_point_to_plane(
     """The poses (m, 4, 4) after one step of robust point-to-plane ICP at each of `scales`, in mm."""
     points = np.ascontiguousarray(points)
     for scale in scales:
-        squares, nearest = cad.closest(poses, points, exact=exact)
+        squares, nearest, planes = cad.closest(poses, points, scale, exact=exact)
         weights = (scale**2 / (squares + scale**2)) ** 2  # Geman-McClure
         equations = np.zeros((len(poses), 7, 7))
-        kernels.match_samples(np.ascontiguousarray(poses), points, cad.samples, nearest, weights, equations)
+        kernels.match_samples(np.ascontiguousarray(poses), points, planes, nearest, weights, equations)
         poses = icp_step(poses, equations, cad.radius)
     return poses
 
@@ -155,9 +160,9 @@ def _spins(pose: np.ndarray, points: np.ndarray, cad: CadModel) -> np.ndarray:
 
 def _best_fitting(poses: np.ndarray, points: np.ndarray, cad: CadModel) -> np.ndarray:
     """The best pose, and those that a sign test cannot tell from it. Others drop out as more points are used."""
-    scale = max(0.1, cad.cell / 4)
+    scale = max(_FINEST, cad.cell / 4)
     for count in (2000, 10_000, len(points)):
-        poses = icp_point_to_plane(cad, poses, points[: min(count, 4000)], np.array([2 * scale]), exact=True)
+        poses = icp_point_to_plane(cad, poses, points[: min(count // 2, 4000)], np.full(2, 2 * scale), exact=True)
         misfits = cad.misfits(poses, points[:count], scale, exact=True)
         costs = misfits.sum(axis=1)
         excess = misfits - misfits[np.argmin(costs)]
@@ -169,7 +174,20 @@ def _best_fitting(poses: np.ndarray, points: np.ndarray, cad: CadModel) -> np.nd
         poses = _distinct(poses[is_tied], costs[is_tied], cad)[:24]
         if len(poses) == 1:
             break
+        # On a large part, what tells two poses apart may be much finer than a cell.
+        scatter = np.sqrt(np.quantile(cad.closest(poses[:1], points[:2000], scale, exact=True).squares, _TYPICAL))
+        scale = float(np.clip(_SCATTERS * scatter, max(_FINEST, scale / 3), max(_FINEST, scale)))
     return poses
+
+
+def _polished(pose: np.ndarray, points: np.ndarray, cad: CadModel) -> np.ndarray:
+    """The pose after ICP with a loss that narrows to the scan's own scatter, so that a misplaced face does not pull."""
+    poses, scale = pose[None], cad.cell / 2
+    for _ in range(4):
+        poses = icp_point_to_plane(cad, poses, points, np.full(2, scale), exact=True)
+        scatter = np.sqrt(np.quantile(cad.closest(poses, points[:2000], scale, exact=True).squares, _TYPICAL))
+        scale = float(np.clip(_SCATTERS * scatter, scale / 5, scale))
+    return poses[0]
 
 
 def _most_useful(poses: np.ndarray, points: np.ndarray, on_faces: list[np.ndarray]) -> int:

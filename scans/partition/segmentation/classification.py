@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from scans.partition.common.cloud import isolated, voxels
 from scans.partition.segmentation import kernels
-from scans.partition.segmentation.locating import LEAST_STEP, LocatedFace
+from scans.partition.segmentation.locating import LEAST_STEP
 
 STEEP = np.tan(np.radians(12))
 """The slope from which a surface that leaves a face is another face, such as a chamfer."""
@@ -42,16 +42,21 @@ class PointClass(IntEnum):
 
 @dataclass(frozen=True)
 class FaceStatistics:
-    """A face's number of inliers, the half-width of their noise band in mm, and the share of outliers in the scan."""
+    """A face's number of inliers, the half-width of their noise band in mm, and the share of outliers in the scan.
 
-    located: LocatedFace
+    Its points lie `spacing` mm apart, and are neighbours within `link` mm.
+    """
+
+    spacing: float
+    link: float
+    tallest_flaw: float
     inlier_count: int
     noise_band: float
     outlier_share: float
 
     @property
     def area(self) -> float:
-        return self.inlier_count * self.located.spacing**2
+        return self.inlier_count * self.spacing**2
 
 
 def classify(
@@ -61,7 +66,7 @@ def classify(
 
     `heights` are their distances from the face, and `is_beyond` marks those past its ends.
     """
-    spacing, link = statistics.located.spacing, statistics.located.neighbour_distance
+    spacing, link = statistics.spacing, statistics.link
     classes = np.full(len(points), PointClass.OUTLIER, dtype=np.int8)
     clusters = np.zeros(len(points), dtype=np.int64)
     is_dense = 3 * spacing < link
@@ -123,14 +128,13 @@ class _NeighbourGraph:
 
 def _outlier_density(singles: int, statistics: FaceStatistics) -> float:
     """Outliers to the mm³ near the face, by the single points seen there or by their share of the whole scan."""
-    located = statistics.located
-    volume = statistics.area * (located.face.tallest_flaw + 1.5 * located.neighbour_distance)
-    return max(singles / volume, statistics.outlier_share / located.spacing**2 / 2)
+    volume = statistics.area * (statistics.tallest_flaw + 1.5 * statistics.link)
+    return max(singles / volume, statistics.outlier_share / statistics.spacing**2 / 2)
 
 
 def _by_chance(counts: np.ndarray, heights: np.ndarray, density: float, statistics: FaceStatistics) -> np.ndarray:
     """Whether outliers may well have formed clusters of so many points, no higher than this, somewhere on the face."""
-    link, spacing = statistics.located.neighbour_distance, statistics.located.spacing
+    link, spacing = statistics.link, statistics.spacing
     neighbours = np.minimum(density * np.pi * link**2 * np.minimum(heights, 1.5 * link), 0.5)
     expected = density * statistics.area * heights * neighbours ** np.minimum(counts - 1, 100)
     is_sparser_than_a_face = counts < np.pi / 2 * (link / spacing) ** 2
@@ -141,7 +145,7 @@ def _surely_other_faces(
     graph: _NeighbourGraph, is_beyond: np.ndarray, density: float, statistics: FaceStatistics
 ) -> np.ndarray:
     """The nodes that are higher than any flaw or past the ends, and have too many neighbours to be outliers."""
-    tallest = statistics.located.face.tallest_flaw
+    tallest = statistics.tallest_flaw
     counts = graph.total(graph.clusters(is_beyond | (graph.heights > tallest / 2)), graph.sizes)
     is_real = (counts >= 3) & ~_by_chance(counts, np.array(tallest), density, statistics)
     return (is_beyond | (graph.heights > tallest)) & is_real
@@ -156,7 +160,7 @@ def _classify_clusters(
     in_air: bool,
 ) -> np.ndarray:
     """The class of each node by the cluster that it is in once the steep faces are taken away."""
-    heights, band, located = graph.heights, statistics.noise_band, statistics.located
+    heights, band = graph.heights, statistics.noise_band
     node_counts = np.bincount(clusters)[clusters]
     ranked = heights[np.lexsort((heights, clusters))]
     last = (np.cumsum(np.bincount(clusters)) - 1)[clusters]
@@ -164,7 +168,7 @@ def _classify_clusters(
 
     is_near_median = np.abs(heights - median) < np.maximum(band, 0.15 * median)
     is_level = (graph.total(clusters, is_near_median) > 0.6 * node_counts) & (median > LEAST_STEP)
-    areas = graph.total(clusters, graph.sizes) * located.spacing**2
+    areas = graph.total(clusters, graph.sizes) * statistics.spacing**2
     is_step = is_level & (areas > max(_LEAST_FACE, _LEAST_FACE_SHARE * statistics.area))
     touches_face = np.zeros(len(clusters), dtype=bool)
     touches_face[graph.upper[is_face[graph.lower]]] = True
@@ -178,7 +182,7 @@ def _classify_clusters(
     for step in np.unique(median[is_step]):  # the pieces that a shadow or an edge has cut off from it
         classes[np.abs(median - step) < 2 * band + 0.05 * step] = PointClass.STEP
 
-    is_spike = (heights > 2.5 * second_highest + band) | (heights > located.face.tallest_flaw)
+    is_spike = (heights > 2.5 * second_highest + band) | (heights > statistics.tallest_flaw)
     counts = np.maximum(graph.total(clusters, graph.sizes * ~is_spike), 1)
     tops = np.where(node_counts > 2, second_highest, highest)
     classes[is_spike | _by_chance(counts, tops, density, statistics)] = PointClass.OUTLIER

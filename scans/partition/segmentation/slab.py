@@ -63,7 +63,10 @@ class Slab:
         self.is_inlier = np.abs(self.heights) <= self.noise_band
         self.classes = np.zeros(len(near), dtype=np.int8)
         self.clusters = np.zeros(len(near), dtype=np.int64)
-        statistics = FaceStatistics(located, max(int(self.is_inlier.sum()), 1), self.noise_band, outlier_share)
+        inlier_count = max(int(self.is_inlier.sum()), 1)
+        statistics = FaceStatistics(
+            located.spacing, link, face.tallest_flaw, inlier_count, self.noise_band, outlier_share
+        )
         for in_air in (False, True):  # the air's side is classified knowing the convex edges
             self._classify(np.flatnonzero(~self.is_inlier & (self.in_air == in_air)), statistics, in_air)
 

@@ -1,0 +1,80 @@
+"""Tell the part from what else a scan shows: outliers, and the table and fixtures."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from scans.cad.solid import FaceKind, Solid
+from scans.partition.common.cloud import isolated
+from scans.partition.common.faces import TALLEST_FLAW, TALLEST_FLAW_SHARE
+from scans.partition.on_solid.labelling import Labelling
+from scans.partition.segmentation.classification import FaceStatistics, PointClass, classify
+
+_BAND = 5.0  # standard deviations
+_DRAWN_OFF = 1.5  # standard deviations, from which a point beside a fixture is taken to be on it
+_LEAST_BEND = 25.0  # mm²
+
+
+@dataclass(frozen=True, eq=False)
+class Strays:
+    """Masks (n,) of the points that are not the part's, and of those among them that say something of the part.
+
+    Attributes:
+        is_outlier: alone, or in a group that chance explains.
+        is_foreign: on something that reaches further from the part than any flaw.
+        is_buried: foreign, and where there should be material.
+        is_bend: foreign, but on a wide and gentle slope that leaves a face.
+    """
+
+    is_outlier: np.ndarray
+    is_foreign: np.ndarray
+    is_buried: np.ndarray
+    is_bend: np.ndarray
+
+
+def find_strays(solid: Solid, points: np.ndarray, labelling: Labelling, spacing: float, link: float) -> Strays:
+    """Classify the points (n, 3) that lie off their faces, by their neighbours within `link` mm."""
+    faces, residuals = labelling.hits.face, labelling.residuals
+    is_outlier, is_foreign, is_buried, is_bend = np.zeros((4, len(points)), bool)
+    bands = np.minimum(_BAND * labelling.scatters, TALLEST_FLAW / 2)
+    heights = np.hypot(residuals, labelling.beyond)
+    off, far = np.flatnonzero(heights > bands[faces]), np.flatnonzero(faces < 0)
+    if len(far):
+        is_outlier[far] = isolated(points[far], spacing)
+        is_foreign[far] = ~is_outlier[far]
+
+    count = len(points) - len(far)
+    statistics = FaceStatistics(spacing, link, TALLEST_FLAW, count, _BAND * labelling.scatter, is_outlier.mean())
+    for in_air in (True, False):
+        rows = off[(residuals[off] > 0) == in_air]
+        if not len(rows):
+            continue
+        is_too_tall = heights[rows] > _tallest_flaws(solid)[faces[rows]]
+        classes, clusters = classify(points[rows], heights[rows], is_too_tall, statistics, in_air=in_air)
+        is_attached = classes == PointClass.ATTACHED
+        is_outlier[rows] = classes == PointClass.OUTLIER
+        is_foreign[rows] = is_attached | np.isin(classes, (PointClass.OTHER_FACE, PointClass.FAR_FACE))
+        is_foreign[rows[is_too_tall]] = ~is_outlier[rows[is_too_tall]]
+        is_bend[rows] = is_attached & (np.bincount(clusters, is_attached)[clusters] * spacing**2 > _LEAST_BEND)
+        is_buried[rows] = is_foreign[rows] & is_too_tall & (not in_air)
+
+    # A fixture goes on down into the noise, where only its place tells it from the face.
+    low = off[is_foreign[off] & (heights[off] < bands[faces[off]] + 2 * link)]
+    if len(low):
+        is_touched = np.append(np.bincount(faces[low], minlength=len(bands)) > 0, False)
+        rows = np.flatnonzero(is_touched[faces] & (heights > _DRAWN_OFF * labelling.scatter) & ~is_foreign)
+        reach = link + bands[faces[rows]]
+        distances, _ = KDTree(points[low]).query(points[rows], distance_upper_bound=link + bands.max())
+        is_foreign[rows[distances < reach]] = True
+    is_outlier &= ~is_foreign
+    return Strays(is_outlier, is_foreign, is_buried, is_bend)
+
+
+def _tallest_flaws(solid: Solid) -> np.ndarray:
+    """In a narrow hole, anything that reaches well in is no flaw of its wall."""
+    holes = [
+        face.radius if face.kind is FaceKind.CYLINDER and not face.is_external and face.sweep > 3 else np.inf
+        for face in solid.faces
+    ]
+    return np.minimum(TALLEST_FLAW, TALLEST_FLAW_SHARE * np.array(holes))
