@@ -1,0 +1,214 @@
+"""Synthetic scans against a solid. The truth is each point's own face, and how the part was made."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
+
+from scans.errors import InputError
+from scans.partition import AlignmentError, partition
+from scans.synthetic.cad import scan_solid
+from tests.scans.cad.shapes import box, bracket, built, cylinder, face_at, free_form, solid_of
+from virtualgauge import Check, Drawing, Feature, GaugeError, Size
+
+NOISE, COUNT = 0.005, 80_000
+DATUMS = ("A", "B", "C")
+TYPED = {  # with a point on each face
+    Feature("A", "plane", (40, 25, 0), (0, 0, -1)): [(40, 25, 0)],
+    Feature("B", "plane", (40, 0, 4), (0, -1, 0)): [(40, 0, 4)],
+    Feature("C", "plane", (0, 25, 4), (-1, 0, 0)): [(0, 25, 4)],
+    Feature("top", "plane", (30, 22, 8), (0, 0, 1)): [(30, 22, 8), (15, 35, 8)],
+    Feature("hole", "hole", (15, 12, 4), (0, 0, 1), Size(6, 5.9, 6.1), 8): [(18, 12, 4)],
+    Feature("boss", "shaft", (40, 35, 12), (0, 0, 1), Size(12, 11.9, 12.1), 8): [(46, 35, 12)],
+    Feature("wall", "tab", (60.5, 25, 15.5), (1, 0, 0), Size(1, 0.95, 1.05)): [(60, 25, 15), (61, 25, 15)],
+}
+CHECKS = (
+    Check("flat", "flatness", ("top",), 0.03),
+    Check("round", "cylindricity", ("boss",), 0.04),
+    Check("hole", "position", ("hole",), 0.1, datums=DATUMS),
+    Check("wall", "position", ("wall",), 0.1, datums=DATUMS),
+)
+GROOVE, DOME = (15, 42, 6), (40, 35, 22)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("solids")
+
+
+@pytest.fixture(scope="module")
+def solid(folder):
+    return solid_of(bracket(), folder)
+
+
+def drawing_of(solid, *, whole=False):
+    features = [replace(f, faces=[face_at(solid, at) for at in places]) for f, places in TYPED.items()]
+    features.append(Feature("groove", "surface", faces=[face_at(solid, GROOVE)]))
+    checks = [*CHECKS, Check("groove", "profile", ("groove",), 0.1, datums=DATUMS)]
+    if whole:
+        features.append(Feature("all", "surface"))
+        checks.append(Check("all", "profile", ("all",), 0.1))
+    return Drawing(features, checks, cad=solid)
+
+
+def results(points, drawing, **options):
+    return {check.name: check for check in partition(points, drawing, **options).gauge(drawing).checks}
+
+
+def not_passed(checks):
+    return {name: str(check.verdict) for name, check in checks.items() if check.verdict != "pass"}
+
+
+def shift(*vector):
+    return np.vstack([np.column_stack([np.eye(3), vector]), (0, 0, 0, 1)])
+
+
+def test_a_good_part_passes_in_any_pose_among_outliers_and_each_point_gets_its_face(solid):
+    points, entities = scan_solid(solid, COUNT, noise=NOISE, pose="any", outliers=0.003)
+    drawing = drawing_of(solid, whole=True)
+    split = partition(points, drawing)
+    assert not_passed({check.name: check for check in split.gauge(drawing).checks}) == {}
+    assert min(split.coverage.values()) > 0.9
+    assert split.strays == approx(0.003 * COUNT, rel=0.25)
+    found = split.deviations
+    assert np.mean([solid.index_of[entity] for entity in entities] == found.face) > 0.99
+    assert np.nanstd(found.distance) == approx(NOISE, rel=0.1)
+
+
+def test_typed_features_find_their_faces_and_none_of_their_curved_neighbours(solid):
+    points, entities = scan_solid(solid, COUNT, pose="any")
+    drawing = Drawing(list(TYPED), CHECKS)
+    split = partition(points, drawing, cad=solid)
+    for index, places in enumerate(TYPED.values()):
+        is_own = np.isin(entities, [face_at(solid, at) for at in places])
+        assert np.mean((split.labels == index) != is_own) < 1e-4
+    assert max(check.value for check in split.gauge(drawing).checks[:4]) < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("made", "check", "value"),
+    [
+        ({"hole": (15.6, 12.8)}, "hole", 2.0),
+        ({"hole": (15.06, 12.08)}, "hole", 0.2),
+        ({"wall": 60.8}, "wall", 1.6),
+        ({"wall": 59.0}, "wall", 2.0),
+        ({"wall": 60.5}, "wall", 1.0),
+        ({"hole_radius": 3.8}, "hole size", 7.6),
+        ({"hole_radius": 2.2}, "hole size", 4.4),
+    ],
+)
+def test_a_feature_that_is_made_wrong_keeps_its_points_and_fails_alone(solid, folder, made, check, value):
+    points, _ = scan_solid(solid_of(bracket(**made), folder, "made"), COUNT, noise=NOISE, pose="any")
+    checks = results(points, drawing_of(solid))
+    assert not_passed(checks) == {check: "fail"}
+    assert (checks[check].value or checks[check].sizes.inscribed) == approx(value, abs=0.01)
+
+
+def test_an_eccentric_bore_in_a_thin_tube_is_measured(folder):
+    def tube(shifted):
+        return built(box((-20, -15, -5), (25, 15, 0)), plus=[cylinder((0, 0, 0), 8, 20)], minus=[cylinder((shifted, 0, -5), 7, 25)])
+
+    solid, made = solid_of(tube(0.0), folder, "tube"), solid_of(tube(0.8), folder, "eccentric")
+    features = [
+        Feature("outside", "shaft", (0, 0, 10), size=Size(16, 15.9, 16.1), length=20),
+        Feature("bore", "hole", (0, 0, 7.5), size=Size(14, 13.9, 14.1), length=25),
+    ]
+    drawing = Drawing(features, [Check("bore", "position", ("bore",), 0.1, datums=("outside",))])
+    checks = results(scan_solid(made, 50_000, noise=NOISE)[0], drawing, cad=solid)
+    assert not_passed(checks) == {"bore": "fail"}
+    assert checks["bore"].value == approx(1.6, abs=0.01)
+
+
+@pytest.mark.parametrize("filter", ["auto", 2.5])
+def test_a_surface_is_filtered_to_its_true_profile_within_the_uncertainty(solid, filter):
+    points, _ = scan_solid(solid, COUNT, noise=0.02, pose="any", offset={face_at(solid, GROOVE): 0.1})
+    drawing = drawing_of(solid)
+    groove = partition(points, drawing).gauge(drawing, filter=filter).checks[len(CHECKS)]
+    assert groove.verdict == "fail"
+    assert abs(groove.value - 0.2) < groove.uncertainty < 0.1  # unfiltered, the noise alone would add 0.13
+
+
+def test_a_narrow_bump_on_a_free_form_face_keeps_its_height(folder):
+    solid = solid_of(free_form(bracket()), folder, "nurbs")
+    points, _ = scan_solid(solid, 150_000, noise=NOISE)
+    points[np.linalg.norm(points - DOME, axis=1) < 0.8, 2] += 0.15
+    features = [*list(TYPED)[:3], Feature("dome", "surface", faces=[face_at(solid, DOME)])]
+    drawing = Drawing(features, [Check("dome", "profile", ("dome",), 0.2, datums=DATUMS)], cad=solid)
+    split = partition(points, drawing)
+    assert split.gauge(drawing).checks[0].value == approx(0.3, abs=0.03)
+    assert split.filtered().features["dome"].flaws[0].point == approx(DOME, abs=1)
+
+
+def test_rounded_edges_a_table_and_a_clamp_do_not_fail_a_good_part(solid):
+    rng = np.random.default_rng(0)
+    true, entities = scan_solid(solid, 2 * COUNT)
+    near = KDTree(true).query(true[:COUNT], 12)[1]
+    near = np.where(np.abs(true[near, 0] - true[:COUNT, :1]) < 0.8, near, near[:, :1])  # not through the wall
+    part = true[near].mean(axis=1)[entities[:COUNT] != face_at(solid, (40, 25, 0))]
+    table = rng.uniform((-15, -15, 0), (95, 65, 0), (25_000, 3))
+    table = table[(np.abs(table[:, :2] - (40, 25)) > (40, 25)).any(axis=1)]
+    clamp = rng.uniform((68, 8, 8), (78, 18, 14), (2000, 3))
+    sides = rng.integers(5, size=len(clamp))
+    clamp[np.arange(len(clamp)), np.take([0, 0, 1, 1, 2], sides)] = np.take([68, 78, 8, 18, 14], sides)
+    part = part[(np.abs(part[:, :2] - (73, 13)) > 5).any(axis=1)]
+    points = np.vstack([part, table, clamp])
+    points = Rotation.from_rotvec((1, 2, 3)).apply(points + rng.normal(0, NOISE, points.shape))
+    drawing = drawing_of(solid, whole=True)
+    checks = [Check("flat", "flatness", ("top",), 0.03), Check("all", "profile", ("all",), 0.2)]
+    drawing = replace(drawing, checks=checks)
+    split = partition(points, drawing)
+    assert not_passed({check.name: check for check in split.gauge(drawing).checks[:2]}) == {"all": "undecided"}
+    assert "misses most of a face" in split.doubts["all"]
+    assert "A" in split.doubts
+    assert any("fixture" in note for note in split.notes)
+    assert np.mean(np.isnan(split.deviations.distance[len(part) :])) > 0.97
+    assert results(points, drawing, min_coverage=0)["all"].verdict == "pass"
+
+
+def test_half_a_scan_is_registered_and_what_it_lacks_is_undecided(solid):
+    points, _ = scan_solid(solid, COUNT, noise=NOISE)
+    turn = Rotation.from_rotvec((2, -1, 0.5))
+    split = partition(turn.apply(points[points[:, 0] < 48]) + 100, drawing_of(solid))
+    assert split.drawing_from_scan[:3, :3] == approx(turn.inv().as_matrix(), abs=1e-4)
+    assert split.coverage["A"] == approx(0.6, abs=0.07)
+    assert set(split.doubts) == {"wall"}
+
+
+def test_a_shallow_mark_settles_the_pose_of_a_large_plate(folder):
+    plate = built(box((0, 0, 0), (400, 300, 40)), minus=[cylinder((60, 50, 39.3), 15, 1)])
+    solid = solid_of(plate, folder, "plate")
+    drawing = Drawing([Feature("top", "plane", (200, 150, 40))], [Check("flat", "flatness", ("top",), 0.05)])
+    turn = Rotation.from_rotvec((0.3, 2.5, 1))
+    split = partition(turn.apply(scan_solid(solid, 60_000, noise=NOISE)[0]), drawing, cad=solid)
+    assert split.drawing_from_scan[:3, :3] == approx(turn.inv().as_matrix(), abs=1e-4)
+
+
+@pytest.mark.parametrize("defect", ["bent corner", "extra hole"])
+def test_a_defect_deeper_than_any_flaw_does_not_pass(solid, folder, defect):
+    if defect == "extra hole":
+        made = solid_of(built(bracket(), minus=[cylinder((28, 22, 3), 3, 6)]), folder, "drilled")
+        points, _ = scan_solid(made, COUNT, noise=NOISE)
+    else:
+        points, _ = scan_solid(solid, COUNT, noise=NOISE)
+        points[:, 2] += 0.008 * np.maximum(points[:, 0] - 64 - points[:, 1] / 4, 0) ** 2
+    assert results(points, drawing_of(solid))["flat"].verdict != "pass"
+
+
+def test_a_coarse_mesh_serves_as_a_scan(solid):
+    drawing = drawing_of(solid)
+    assert not_passed(results(solid.mesh.vertices, drawing, faces=solid.mesh.triangles)) == {}
+
+
+def test_what_does_not_belong_together_is_refused(solid):
+    points, _ = scan_solid(solid, 5000)
+    with pytest.raises(InputError, match="no face #999999"):
+        partition(points, Drawing([Feature("A", "plane", faces=[999_999])], []), cad=solid)
+    with pytest.raises(GaugeError, match="without the STEP file"):
+        partition(points, Drawing([Feature("skin", "surface")], []))
+    with pytest.raises(AlignmentError, match="inches"):
+        partition(points / 25.4, drawing_of(solid))
+    with pytest.raises(AlignmentError, match="no faces where the model has far"):
+        partition(points, Drawing([Feature("far", "plane", (0, 0, 99))], []), cad=solid)
