@@ -73,7 +73,7 @@ class FacesEstimate:
         distances, near = tree.query(places, _MOST_NEIGHBOURS, distance_upper_bound=3 * sigma + level.width)
         weights = np.exp(-(distances**2 - distances[:, :1] ** 2) / (2 * sigma**2))
         totals, sums = ((weights * np.append(values, 0.0)[near]).sum(axis=1) for values in (counts, sums))
-        is_smoothed = (totals > 1e-9) & (self._flaws[chosen] == 0)
+        is_smoothed = (totals > 1e-9) & self._is_interior[chosen] & (self._flaws[chosen] == 0)
         return self._moved_to(
             chosen, np.where(is_smoothed, sums / (totals + 1e-300), self._smooth[self._cubes[chosen]])
         )

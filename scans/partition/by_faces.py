@@ -49,12 +49,17 @@ def partition_by_faces(
     on_cad = [samples.foot[np.isin(samples.face, on.faces)] for on in features]
     registration = register_to_cad(cloud, cad, charted, [points[spread_sample(len(points), 100)] for points in on_cad])
 
-    points = registration.drawing_from_scan(cloud.points)
+    scanned, points = cloud.points, registration.drawing_from_scan(cloud.points)
+    if mesh:
+        points = mesh.without_sag(points, solid)
+        scanned = np.vstack(
+            [scanned[: mesh.vertex_count], registration.drawing_from_scan.inverse(points[mesh.vertex_count :])]
+        )
     spacing = _spacing_on(solid, cloud, registration.drawing_from_scan, spacing)
     link = max(2.2 * spacing, float(np.median(cloud.overview.line_gap)), TALLEST_FLAW / 3)
     labelling = label(solid, points, spacing, max(1.25 * SEARCH_DISTANCE, TALLEST_FLAW + 1.5 * link))
     strays = find_strays(solid, points, labelling, spacing, link)
-    scan = _ScanOnSolid(solid, cloud.points, points, registration, labelling, strays, spacing, mesh)
+    scan = _ScanOnSolid(solid, scanned, points, registration, labelling, strays, spacing, mesh)
     return scan.partition(features, min_coverage)
 
 
@@ -117,18 +122,18 @@ class _ScanOnSolid:
 
     @cached_property
     def _members(self) -> list[np.ndarray]:
-        """The points of each face that are gauged. A mesh's fill cuts across curved faces, so vertices come first."""
+        """The points of each face that are gauged. Of a mesh, the vertices alone where they are not far too few."""
         if not self.mesh:
             return self._on_faces
         measured = [rows[rows < self.mesh.vertex_count] for rows in self._on_faces]
         return [
-            own if np.count_nonzero(self._edges[own] == 0) >= FEWEST_POINTS else rows
+            own if np.count_nonzero(self._edges[own] == 0) >= max(FEWEST_POINTS, len(rows) / 20) else rows
             for own, rows in zip(measured, self._on_faces, strict=True)
         ]
 
     @cached_property
     def _edges(self) -> np.ndarray:
-        return edge_zones(self.solid, self.located, self.labelling)
+        return edge_zones(self.solid, self.labelling)
 
     @cached_property
     def _coverage(self) -> Coverage:

@@ -28,27 +28,33 @@ class _SharpEdges:
     kinds: np.ndarray
     faces: np.ndarray
 
-
-def edge_zones(solid: Solid, points: np.ndarray, labelling: Labelling) -> np.ndarray:
-    """For each of the labelled points (n, 3): `CONVEX_EDGE`, `CONCAVE_EDGE`, both or 0."""
-    zones, edges = np.zeros(len(points), np.int8), _sharp_edges(solid)
-    if edges is None:
-        return zones
-    slack = labelling.travel[edges.faces].max(axis=1)  # an edge moves with its faces
-
-    def locate(rows: np.ndarray, within: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Of these rows, those near an edge, with their distances and the edges' kinds."""
-        groups, distances, _, _ = edges.index.nearest(labelling.hits.foot.take(rows, axis=0), within + slack.max())
+    def near(self, labelling: Labelling, rows: np.ndarray, within: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Of these points, those near an edge, with their distances and the edges' kinds."""
+        slack = labelling.travel[self.faces].max(axis=1)  # an edge moves with its faces
+        groups, distances, _, _ = self.index.nearest(labelling.hits.foot.take(rows, axis=0), within + slack.max())
         near = np.flatnonzero(groups >= 0)
-        return rows[near], np.maximum(np.abs(distances[near]) - slack[groups[near]], 0), edges.kinds[groups[near]]
+        return rows[near], np.maximum(np.abs(distances[near]) - slack[groups[near]], 0), self.kinds[groups[near]]
 
-    labelled = np.flatnonzero(labelling.hits.face >= 0)
-    rows, distances, kinds = locate(labelled[spread_sample(len(labelled), _SAMPLE)], _WIDEST_ZONE + 5 * _BIN)
+
+def edge_zones(solid: Solid, labelling: Labelling) -> np.ndarray:
+    """For each point: `CONVEX_EDGE`, `CONCAVE_EDGE`, both or 0."""
+    faces, by_kind = labelling.hits.face, _sharp_edges(solid)
+    zones, labelled = np.zeros(len(faces), np.int8), np.flatnonzero(faces >= 0)
+    if not (edges := by_kind.get(CONVEX_EDGE | CONCAVE_EDGE)):
+        return zones
+    sample = labelled[spread_sample(len(labelled), _SAMPLE)]
+    rows, distances, kinds = edges.near(labelling, sample, _WIDEST_ZONE + 5 * _BIN)
     rounding = _rounding_width(distances, kinds, labelling.residuals[rows], labelling.scatter)
-    rows, distances, kinds = locate(labelled, max(_ZONE, rounding))
-    widths = np.maximum(_widths_by_face(labelling.hits.face, rows, distances, len(solid.faces)), rounding)
-    is_in_zone = distances < widths[labelling.hits.face[rows]]
-    zones[rows[is_in_zone]] = kinds[is_in_zone]
+    rows, distances, kinds = edges.near(labelling, labelled, max(_ZONE, rounding))
+    widths = np.maximum(_widths_by_face(faces, rows, distances, len(solid.faces)), rounding)
+    is_in_zone = distances < widths[faces[rows]]
+    rows = rows[is_in_zone]
+    zones[rows] = kinds[is_in_zone]
+    for kind, sign in ((CONVEX_EDGE, -1), (CONCAVE_EDGE, 1)):  # at a corner, it may not be the nearest edge that rounds
+        drawn_off = rows[(sign * labelling.residuals[rows] > labelling.scatter) & (zones[rows] & kind == 0)]
+        if kind in by_kind:
+            near, distances, _ = by_kind[kind].near(labelling, drawn_off, max(_ZONE, rounding))
+            zones[near[distances < widths[faces[near]]]] |= kind
     return zones
 
 
@@ -72,8 +78,8 @@ def _widths_by_face(faces: np.ndarray, near: np.ndarray, distances: np.ndarray, 
 
 
 @lru_cache(maxsize=2)
-def _sharp_edges(solid: Solid) -> _SharpEdges | None:
-    """An edge is sharp if, a little past it, the face's own surface runs in the air or in the material."""
+def _sharp_edges(solid: Solid) -> dict[int, _SharpEdges]:
+    """The edges of each kind, and of either. One is sharp if, just past it, its face would run in air or material."""
     mesh, surface = solid.mesh, solid.surface()
     triangles, sides = np.nonzero(mesh.is_outline)
     starts, ends = (mesh.corners[triangles, (sides + turn) % 3] for turn in (1, 2))
@@ -87,14 +93,16 @@ def _sharp_edges(solid: Solid) -> _SharpEdges | None:
     for reach in reversed(_PROBES):
         heights, probes, normals = surface.heights(middles + reach * outwards, on_face, *unmoved)
         found = surface.nearest(probes - heights[:, None] * normals)
-        kinds[found.distance > _SHARP * reach] |= CONVEX_EDGE
-        kinds[found.distance < -_SHARP * reach] |= CONCAVE_EDGE
-        across = np.where(np.abs(found.distance) > _SHARP * reach, found.face, across)
-    sharp = np.flatnonzero(kinds)
-    if not len(sharp):
-        return None
-    groups, group_of = np.unique(np.column_stack([kinds, faces, across])[sharp], axis=0, return_inverse=True)
-    return _SharpEdges(curve_index(starts[sharp], ends[sharp], group_of), groups[:, 0].astype(np.int8), groups[:, 1:])
+        is_sharp = (np.abs(found.distance) > _SHARP * reach) & (found.face != faces)
+        kinds[is_sharp] |= np.where(found.distance > 0, CONVEX_EDGE, CONCAVE_EDGE).astype(np.int8)[is_sharp]
+        across = np.where(is_sharp, found.face, across)
+    by_kind = {}
+    for kind in (CONVEX_EDGE, CONCAVE_EDGE, CONVEX_EDGE | CONCAVE_EDGE):
+        if len(own := np.flatnonzero(kinds & kind)):
+            groups, group_of = np.unique(np.column_stack([kinds, faces, across])[own], axis=0, return_inverse=True)
+            index = curve_index(starts[own], ends[own], group_of)
+            by_kind[kind] = _SharpEdges(index, groups[:, 0].astype(np.int8), groups[:, 1:])
+    return by_kind
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:

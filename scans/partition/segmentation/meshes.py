@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from scans.cad.meshes import area_vectors, sample_triangles
-from scans.partition.common.faces import FeatureFace
+from scans.cad.solid import FaceKind, Solid
+from scans.partition.common.faces import SEARCH_DISTANCE, FeatureFace
 from scans.partition.segmentation.slab import END_SLACK
 
 _FILL_POINTS = 100_000
@@ -44,6 +45,26 @@ class FilledMesh:
         within = vertices[np.abs(v) <= face.half_length + END_SLACK]
         are_enough = len(within) >= max(_FEWEST_VERTICES, 0.9 * len(vertices))
         return np.union1d(within, members[~is_fill] if are_enough else members)
+
+    def without_sag(self, located: np.ndarray, solid: Solid) -> np.ndarray:
+        """Its points, `located` on a solid, with the fill raised from the chords of curved faces.
+
+        A point of the fill then deviates from its face as the corners of its triangle do, on average.
+        """
+        vertices, fill = np.split(located, [self.vertex_count])
+        triangles, surface = self.triangles[self.fill_triangles], solid.surface()
+        corners, hits = vertices[triangles], surface.nearest(fill, SEARCH_DISTANCE)
+        unmoved = np.eye(4)[None], np.zeros(len(fill), np.int32)
+        heights = np.column_stack([surface.heights(corners[:, k].copy(), hits, *unmoved)[0] for k in range(3)])
+        is_free_form = np.array([face.kind is FaceKind.FREE_FORM for face in solid.faces])[hits.face]
+        heights[is_free_form] = surface.nearest(vertices).distance[triangles[is_free_form]]
+        spokes, normals = corners - fill[:, None], area_vectors(corners)
+        weights = np.linalg.norm(np.cross(np.roll(spokes, 1, axis=1), np.roll(spokes, 2, axis=1)), axis=2)
+        rises = np.sum(weights * heights, axis=1) / weights.sum(axis=1) - np.sum(
+            (fill - hits.foot) * hits.normal, axis=1
+        )
+        is_facing = np.abs(np.sum(normals * hits.normal, axis=1)) > _FACING * np.linalg.norm(normals, axis=1)
+        return np.vstack([vertices, np.where(is_facing[:, None], fill + rises[:, None] * hits.normal, fill)])
 
 
 def filled(vertices: np.ndarray, triangles: np.ndarray) -> FilledMesh | None:

@@ -109,7 +109,11 @@ def test_a_feature_that_is_made_wrong_keeps_its_points_and_fails_alone(solid, fo
 
 def test_an_eccentric_bore_in_a_thin_tube_is_measured(folder):
     def tube(shifted):
-        return built(box((-20, -15, -5), (25, 15, 0)), plus=[cylinder((0, 0, 0), 8, 20)], minus=[cylinder((shifted, 0, -5), 7, 25)])
+        return built(
+            box((-20, -15, -5), (25, 15, 0)),
+            plus=[cylinder((0, 0, 0), 8, 20)],
+            minus=[cylinder((shifted, 0, -5), 7, 25)],
+        )
 
     solid, made = solid_of(tube(0.0), folder, "tube"), solid_of(tube(0.8), folder, "eccentric")
     features = [
@@ -122,7 +126,7 @@ def test_an_eccentric_bore_in_a_thin_tube_is_measured(folder):
     assert checks["bore"].value == approx(1.6, abs=0.01)
 
 
-@pytest.mark.parametrize("filter", ["auto", 2.5])
+@pytest.mark.parametrize("filter", ["auto", 8.0])
 def test_a_surface_is_filtered_to_its_true_profile_within_the_uncertainty(solid, filter):
     points, _ = scan_solid(solid, COUNT, noise=0.02, pose="any", offset={face_at(solid, GROOVE): 0.1})
     drawing = drawing_of(solid)
