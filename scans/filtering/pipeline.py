@@ -42,10 +42,13 @@ def filtered(
     setting: Filter,
     removed: float | None = None,
     uncharted: ScannedFaces | None = None,
+    *,
+    thins_exact: bool = False,
 ) -> FilteredScan:
     """Filter the features that have `surfaces`, or `uncharted` faces. The others keep their `points`.
 
-    `removed` is the share of a raw scan that has been taken out as outliers already.
+    `removed` is the share of a raw scan that has been taken out as outliers already. Points without noise are gauged as
+    they are, unless it `thins_exact` ones too, as it must where a feature may be a whole part.
     """
     estimates = parallel_map(SurfaceEstimate, surfaces)
     statistics = [estimate.statistics for estimate in estimates]
@@ -80,8 +83,7 @@ def filtered(
     plausible, features = {}, {}
     for name, pieces in by_feature.items():
         features[name] = _filtering([piece.found for piece in pieces])
-        is_thinned = uncharted is not None and name in uncharted.features  # it may be a whole part, even if exact
-        if features[name].noise.scatter < NEGLIGIBLE and not isinstance(setting, float) and not is_thinned:
+        if features[name].noise.scatter < NEGLIGIBLE and not isinstance(setting, float) and not thins_exact:
             continue
         plausible[name] = _joined([piece.trials for piece in pieces])
         if isinstance(setting, float):

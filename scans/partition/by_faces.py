@@ -31,6 +31,8 @@ from virtualgauge.inspection.uncertainty import FEWEST_FILTERED
 
 _MOST_CHARTS = 4  # of one feature. More faces are filtered together, without charts.
 _MOST_WANTED = 400  # points on a limited area
+_LEAST_INNER, _LEAST_SEEN = 0.01, 0.3  # of the points that a face should have
+_NOISE_REACH = 6  # standard deviations
 _FEWEST_ON_TARGET = 3
 _FEWEST_STRAYS = 6  # points that show something to be there
 
@@ -118,7 +120,13 @@ class _ScanOnSolid:
 
     @cached_property
     def _on_faces(self) -> list[np.ndarray]:
-        return rows_by_group(self._faces, len(self.solid.faces))
+        """The points of each face. A hidden one has none, though its edges draw a few from its neighbours."""
+        count = len(self.solid.faces)
+        expected = np.array([face.area for face in self.solid.faces]) / self.spacing**2
+        inner = np.bincount(self._faces + 1, self._edges == 0, count + 1)[1:]
+        members = rows_by_group(self._faces, count)
+        is_hidden = (inner < _LEAST_INNER * expected) & ([len(rows) for rows in members] < _LEAST_SEEN * expected)
+        return [rows[:0] if hidden else rows for rows, hidden in zip(members, is_hidden, strict=True)]
 
     @cached_property
     def _members(self) -> list[np.ndarray]:
@@ -150,6 +158,15 @@ class _ScanOnSolid:
         if on.is_portion:
             return rows[on.holds(self.solid, self._faces[rows], self.labelling.hits.foot[rows])]
         return rows
+
+    def _within_outline(self, rows: np.ndarray) -> np.ndarray:
+        """Points as scanned, but slid back where noise has carried them past their face, and so over the next one."""
+        labelling, points = self.labelling, self.scanned.take(rows, axis=0)
+        asides = labelling.asides[rows]
+        past = np.flatnonzero((asides > 1e-6) & (asides < _NOISE_REACH * labelling.scatter))
+        hits, heights = labelling.hits.take(rows[past]), labelling.heights[rows[past], None]
+        points[past] = self.registration.drawing_from_scan.inverse(hits.foot + heights * hits.normal)
+        return points
 
     def _sound(self, rows: np.ndarray) -> np.ndarray:
         """Those away from the edges, if they are enough."""
@@ -205,7 +222,7 @@ class _ScanOnSolid:
         return tuple(surfaces), self._uncharted(uncharted, is_wanted) if uncharted else None
 
     def _surface(self, face: int, rows: np.ndarray, names: list[str], is_wanted: np.ndarray) -> ScannedSurface:
-        chart, points = chart_of(self.solid.faces[face]), self.scanned.take(rows, axis=0)
+        chart, points = chart_of(self.solid.faces[face]), self._within_outline(rows)
         assert chart is not None
         nominal_from_scan = (
             Pose.from_matrix(self.labelling.nominal_from_found[face]) @ self.registration.drawing_from_scan
@@ -227,7 +244,7 @@ class _ScanOnSolid:
             is_used[own] = True
         rows, places, labelling = np.flatnonzero(is_used), np.cumsum(is_used) - 1, self.labelling
         return ScannedFaces(
-            points=self.scanned.take(rows, axis=0),
+            points=self._within_outline(rows),
             normals=labelling.hits.normal.take(rows, axis=0) @ self.registration.drawing_from_scan.rotation,
             faces=self._faces[rows],
             heights=labelling.heights[rows],

@@ -114,7 +114,9 @@ class Partition:
         if setting not in self._filtered:
             sparse = {surface.feature for surface in self.surfaces if len(surface.points) < _FEWEST_FILTERED}
             surfaces = [surface for surface in self.surfaces if surface.feature not in sparse]
-            scan = filtered(self.points, surfaces, setting, self._outlier_share(), self.uncharted)
+            scan = filtered(
+                self.points, surfaces, setting, self._outlier_share(), self.uncharted, thins_exact=self.is_by_faces
+            )
             pose = Pose.from_matrix(self.drawing_from_scan) if self.is_by_faces else None
             self._filtered[setting] = replace(scan, drawing_from_scan=pose)
         return self._filtered[setting]

@@ -7,17 +7,23 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from OCP.collections import Sequence_TCollection_AsciiString
 from OCP.IFSelect import IFSelect_RetDone
 from OCP.StepBasic import StepBasic_ProductDefinition
-from OCP.STEPConstruct import STEPConstruct
+from OCP.STEPConstruct import STEPConstruct, STEPConstruct_UnitContext
 from OCP.STEPControl import STEPControl_Reader
 from OCP.StepData import StepData_Factors
 from OCP.StepGeom import StepGeom_Curve
 from OCP.StepRepr import StepRepr_NextAssemblyUsageOccurrence
-from OCP.StepShape import StepShape_EdgeCurve, StepShape_FaceSurface
+from OCP.StepShape import (
+    StepShape_AdvancedBrepShapeRepresentation,
+    StepShape_ConnectedFaceSet,
+    StepShape_EdgeCurve,
+    StepShape_FaceSurface,
+    StepShape_ManifoldSurfaceShapeRepresentation,
+    StepShape_ShapeRepresentation,
+)
 from OCP.StepToGeom import StepToGeom
-from OCP.StepVisual import StepVisual_TessellatedFace
+from OCP.StepVisual import StepVisual_TessellatedFace, StepVisual_TessellatedShapeRepresentation
 from OCP.TopAbs import TopAbs_COMPOUND, TopAbs_EDGE, TopAbs_FACE
 from OCP.TopLoc import TopLoc_Location
 from OCP.TopoDS import TopoDS_Iterator
@@ -29,7 +35,11 @@ from virtualgauge.common.units import LENGTHS
 
 _MOST_OCCURRENCES = 100_000
 _INSTANCE = re.compile(rb"'[^']*'|/\*.*?\*/|#(\d+)\s*=", re.DOTALL)
-_UNITS = {"milli": "mm", "centi": "cm", "micro": "µm", "inch": "in", "foot": "ft", "feet": "ft", "met": "m"}
+_BODIES = (
+    StepShape_AdvancedBrepShapeRepresentation,
+    StepShape_ManifoldSurfaceShapeRepresentation,
+    StepVisual_TessellatedShapeRepresentation,
+)
 
 
 def read_products(path: Path) -> StepFile:
@@ -39,7 +49,7 @@ def read_products(path: Path) -> StepFile:
         raise InputError("OpenCascade finds the file's syntax broken. Export it again from the CAD system.")
     entities = _numbered_entities(reader.StepModel(), path)
     structure = _Structure(entities)
-    unit = _length_unit(reader)
+    unit = _length_unit(entities)
     reader.SetSystemLengthUnit(1.0)
     roots = []
     for rank in range(1, reader.NbRootsForTransfer() + 1):
@@ -63,11 +73,15 @@ def _numbered_entities(model: Any, path: Path) -> dict[int, Any]:
     return {number: model.Value(rank) for rank, number in enumerate(numbers, 1)}
 
 
-def _length_unit(reader: Any) -> str:
-    lengths, angles, solid_angles = (Sequence_TCollection_AsciiString() for _ in range(3))
-    reader.FileUnits(lengths, angles, solid_angles)
-    name = lengths.Value(1).ToCString().lower() if lengths.Length() else ""
-    return next((unit for start, unit in _UNITS.items() if name.startswith(start)), "mm")
+def _length_unit(entities: dict[int, Any]) -> str:
+    """That of the first body. Annotations and placements may have other units."""
+    shapes = [entity for entity in entities.values() if isinstance(entity, StepShape_ShapeRepresentation)]
+    for shape in sorted(shapes, key=lambda shape: not isinstance(shape, _BODIES)):
+        if units := getattr(shape.ContextOfItems(), "GlobalUnitAssignedContext", None):
+            context = STEPConstruct_UnitContext()
+            context.ComputeFactors(units(), StepData_Factors())
+            return min(LENGTHS, key=lambda unit: abs(np.log(LENGTHS[unit] / context.LengthFactor())))
+    return "mm"
 
 
 class _Structure:
@@ -120,6 +134,9 @@ class _Transfer:
             is_linked = isinstance(entity, StepVisual_TessellatedFace) and entity.HasGeometricLink()
             if is_linked and (surface := entity.GeometricLink().Surface()):
                 self._sources.surfaces[number] = StepToGeom.MakeSurface_s(surface, factors)
+        self._sources.notes += [
+            f"Face #{face} cannot be read, and is left out." for face in _lost_faces(entities, process)
+        ]
 
     def occurrences(self, product: int, shape: Any, path: tuple[str, ...], placement: np.ndarray) -> Iterator[Part]:
         name = self._structure.name(product)
@@ -149,3 +166,14 @@ class _Transfer:
 
     def notes(self) -> tuple[str, ...]:
         return tuple(self._sources.notes)
+
+
+def _lost_faces(entities: dict[int, Any], process: Any) -> list[int]:
+    """The faces that OpenCascade dropped from shells of which it read others."""
+    numbers, lost = {id(entity): number for number, entity in entities.items()}, set()
+    for shell in entities.values():
+        if isinstance(shell, StepShape_ConnectedFaceSet):
+            faces = [face for k in range(1, shell.NbCfsFaces() + 1) if (face := shell.CfsFacesValue(k))]
+            missing = [numbers[id(face)] for face in faces if STEPConstruct.FindShape_s(process, face).IsNull()]
+            lost.update(missing if len(missing) < len(faces) else ())
+    return sorted(lost)

@@ -108,9 +108,15 @@ def _solid(shape: Any, sources: Sources, deflection: float) -> Solid:
         entity = sources.entity(piece)
         is_copy = entity in pieces and not pieces[entity][0].Location().IsEqual(piece.Location())
         pieces[-len(pieces) - 1 if is_copy or not entity else entity].append(TopoDS.Face(piece))
+    meshed = {entity: _joined([_patch(piece) for piece in same_face]) for entity, same_face in pieces.items()}
+    if subshapes(shape, TopAbs_SOLID) and _volume(_joined(list(meshed.values()))) < 0:  # as tessellated files may be
+        meshed = {
+            entity: replace(p, triangles=p.triangles[:, ::-1], bulges=p.bulges[:, ::-1].copy())
+            for entity, p in meshed.items()
+        }
     faces, patches = [], []
     for entity, same_face in pieces.items():
-        patch = _joined([_patch(piece) for piece in same_face])
+        patch = meshed[entity]
         if area_vectors(patch.vertices[patch.triangles]).any():
             faces.append(_face(entity, same_face, patch, sources.surfaces.get(entity)))
             patches.append(patch)
@@ -126,6 +132,11 @@ def _solid(shape: Any, sources: Sources, deflection: float) -> Solid:
     face_of_triangle = np.repeat(np.arange(len(faces)), [len(patch.triangles) for patch in patches])
     mesh = Mesh(whole.vertices, whole.triangles, face_of_triangle, whole.bulges if whole.bulges.any() else None)
     return Solid(tuple(faces), edges, mesh)
+
+
+def _volume(patch: _Patch) -> float:
+    corners = patch.vertices[patch.triangles]
+    return float(np.sum(area_vectors(corners) * (corners[:, 0] - patch.vertices[:1]))) / 3
 
 
 def _joined(patches: list[_Patch]) -> _Patch:

@@ -23,7 +23,7 @@ _EXPLAINED = 4.0  # standard deviations
 _LEAST_SCATTER = 0.002  # mm; a face that is nearer than a few times this mislabels nothing that matters
 _MOST_TILT = np.radians(15)
 _STRETCH = 1.5  # an edge moves further than the faces that meet there at a slant
-_LEAST_ADOPTED = 0.3  # of the points that a face should have
+_LEAST_FITTED, _LEAST_ADOPTED = 0.1, 0.3  # of the points that a face should have
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +34,7 @@ class Labelling:
         hits: for each point the hit on its face, which need not be the nearest; the face is -1 if none is near.
         heights: (n,) over the unbounded nominal face.
         residuals: (n,) over the face as it was found.
+        asides: (n,), how far past the nominal face's outline the point lies.
         beyond: (n,), how far past any outline that the face may have the point lies.
         nominal_from_found: (faces, 4, 4), each face's motion undone.
         travel: (faces,), how far each lies out of place.
@@ -44,6 +45,7 @@ class Labelling:
     hits: Nearest
     heights: np.ndarray
     residuals: np.ndarray
+    asides: np.ndarray
     beyond: np.ndarray
     nominal_from_found: np.ndarray
     travel: np.ndarray
@@ -112,7 +114,15 @@ class _Labeller:
         beyond = np.maximum(self.asides - self._allowances()[self.hits.face], 0.0)
         scatters = np.maximum(self.scatters, self.scatter)
         return Labelling(
-            self.hits, self.heights, self.residuals, beyond, self.poses, self.travel, scatters, self.scatter
+            self.hits,
+            self.heights,
+            self.residuals,
+            self.asides,
+            beyond,
+            self.poses,
+            self.travel,
+            scatters,
+            self.scatter,
         )
 
     def _allowances(self) -> np.ndarray:
@@ -127,7 +137,9 @@ class _Labeller:
         rows = np.flatnonzero(is_refitted[self.hits.face])
         usable = rows[self.asides[rows] <= self._allowances()[self.hits.face[rows]] + _LEAST_SCATTER]
         members = [usable[own] for own in rows_by_group(self.hits.face[usable], self.count)]
-        faces = np.array([face for face in faces if len(members[face]) >= _FEWEST], int)
+        faces = np.array(
+            [face for face in faces if len(members[face]) >= max(_FEWEST, _LEAST_FITTED * self.expected[face])], int
+        )
         had_moved = self.travel > 0
         if len(faces):
             sample = np.concatenate([_spread(members[face]) for face in faces])
