@@ -13,6 +13,7 @@ from scans.partition.segmentation.classification import FaceStatistics, PointCla
 
 _BAND = 5.0  # standard deviations
 _DRAWN_OFF = 1.5  # standard deviations, from which a point beside a fixture is taken to be on it
+_GAP = 2.5  # times the neighbours' distance, as a table may be scanned more sparsely than the part
 _LEAST_BEND = 25.0  # mm²
 
 
@@ -60,12 +61,12 @@ def find_strays(solid: Solid, points: np.ndarray, labelling: Labelling, spacing:
         is_buried[rows] = is_foreign[rows] & is_too_tall & (not in_air)
 
     # A fixture goes on down into the noise, where only its place tells it from the face.
-    low = off[is_foreign[off] & (heights[off] < bands[faces[off]] + 2 * link)]
+    low = off[is_foreign[off]]
     if len(low):
         is_touched = np.append(np.bincount(faces[low], minlength=len(bands)) > 0, False)
         rows = np.flatnonzero(is_touched[faces] & (heights > _DRAWN_OFF * labelling.scatter) & ~is_foreign)
-        reach = link + bands[faces[rows]]
-        distances, _ = KDTree(points[low]).query(points[rows], distance_upper_bound=link + bands.max())
+        reach = _GAP * link + bands[faces[rows]]
+        distances, _ = KDTree(points[low]).query(points[rows], distance_upper_bound=_GAP * link + bands.max())
         is_foreign[rows[distances < reach]] = True
     is_outlier &= ~is_foreign
     return Strays(is_outlier, is_foreign, is_buried, is_bend)
