@@ -20,7 +20,7 @@ from virtualgauge.geometry.clouds import as_points, sample
 from virtualgauge.geometry.freeform import CadSurface
 from virtualgauge.geometry.pose import Pose
 from virtualgauge.inspection.aligned_scan import AlignedScan
-from virtualgauge.inspection.uncertainty import Plausible, PlausibleSurfaces
+from virtualgauge.inspection.uncertainty import FEWEST_FILTERED, Plausible, PlausibleSurfaces
 
 _NEAR = 1.0  # mm by which a probe may miss a target. A scan may miss it by twice the spacing of its points.
 _LEAST_SPAN = 0.5  # of a line, that its points must cover
@@ -127,13 +127,14 @@ def _within(area: Area, feature: Feature, located: np.ndarray) -> np.ndarray:
     outside = area.distances(offsets, feature.axis)
     if area.has_width and (outside == 0).any():
         return np.flatnonzero(outside == 0)
-    spacing = _spacing(located[np.argsort(outside)[:200]])
-    if outside.min() > max(_NEAR, 2 * min(spacing, 2 * _NEAR)):
+    is_scan = len(located) >= FEWEST_FILTERED
+    spacing = _spacing(located[np.argsort(outside)[:200]]) if is_scan else _NEAR
+    if outside.min() > max(_NEAR, 2 * spacing * is_scan):
         return np.empty(0, int)
     if area.has_width:
         return np.array([np.argmin(outside)])
-    rows = np.flatnonzero(outside <= max(outside.min() + 1e-6, min(0.75 * spacing, 4 * _NEAR)))
-    if area.shape is AreaShape.LINE and len(rows) < len(located):  # it is cut from a scan, not probed for itself
+    rows = np.flatnonzero(outside <= max(outside.min() + 1e-6, 0.75 * spacing))
+    if area.shape is AreaShape.LINE and is_scan:
         span = np.ptp(offsets[rows] @ area.sides(feature.axis)[0]) + 2 * spacing
         return rows if span >= _LEAST_SPAN * area.sizes[0] else rows[:0]
     return rows
