@@ -29,10 +29,17 @@ _MOST_SAMPLES = 2**20
 
 @dataclass(frozen=True)
 class JamRisk:
-    """By the linear model: the joints that parts within tolerance can jam, by how much, and the share that jams."""
+    """By the linear model: how the joints can jam.
+
+    Attributes:
+        shortfalls: by joint, the diametral clearance that parts within tolerance can lack.
+        rate: the share of assemblies that jam.
+        is_bounded: whether nothing that could jam a joint can leave its tolerance.
+    """
 
     shortfalls: dict[str, float]
     rate: float
+    is_bounded: bool
 
     @classmethod
     def of(cls, jacobian: Jacobian) -> "JamRisk":
@@ -43,7 +50,7 @@ class JamRisk:
                 shortfalls[margin.name] = max(short, shortfalls.get(margin.name, 0.0))
             if estimate.rss.cpk is not None:
                 rate += normal_tail(3 * estimate.rss.cpk)
-        return cls(shortfalls, rate)
+        return cls(shortfalls, rate, bool(np.isinf(model.worst_case_cpk[model.sensitivity.any(axis=0)]).all()))
 
 
 def jam_causes(loop: Loop, samples: int, seed: int) -> Iterator[str]:

@@ -90,6 +90,7 @@ def analyze(
         evidence = _evidence(loop, row, estimate, sampled, acting, adjustments, simulation.is_normal[row])
         evidence = replace(evidence, formula=formulas.get(row), without_value=sampled.failed - unassembled)
         evidence = replace(evidence, travel_failures=evidence.travel_failures + risk.rate)
+        evidence = replace(evidence, is_bounded=evidence.is_bounded and risk.is_bounded)
         if evidence.requirement.method is Acceptance.WORST_CASE and has_travel:
             if evidence.formula:
                 corners = exact_range(jacobian, responses[row].name, evidence.formula.corners)

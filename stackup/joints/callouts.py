@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stackup.joints.holds import datum_hold, in_order, scaled_twists
-from stackup.joints.precedence import Precedence, row_space, solution
+from stackup.joints.precedence import Precedence, row_space, twist_solution
 from stackup.joints.sites import Site, shift_rows, turn_rows, unit_vector
 from stackup.model.parts import Part
 from stackup.model.tables import Tolerance
@@ -168,7 +168,7 @@ class PartCallouts:
             rows = rows @ twist_from_unknowns
             taken = precedence.take(rows, np.array([condition.weight for condition in conditions]))
             equations.append(taken @ np.hstack([rows, of_features.reshape(len(rows), -1)]))
-        gains = twist_from_unknowns @ solution(*np.hsplit(np.vstack(equations), [6]))
+        gains = twist_from_unknowns @ twist_solution(precedence, equations)
         return {name: gain for name, gain in zip(names, np.hsplit(gains, len(names)), strict=True) if gain.any()}
 
     def _of_zone(self, callout: Callout, name: str) -> Iterator[Reading]:

@@ -16,7 +16,7 @@ from stackup.variation.variables import BonusMoments, SizeVariable, ZoneVariable
 
 _LAWSON = (1, 2, 2, 1, 4, 1, 4, 1, 8, 1, 8, 1)
 """The powers by which Lawson's algorithm reweights. They find the least misfit of 20 pins to 0.2 % on average."""
-_SWEEPS = 3
+_SWEEPS = 4
 _PUSHES = 10
 _TINY = 1e-30
 
@@ -147,7 +147,8 @@ class Play:
         left, sizes, _ = np.linalg.svd(self.motions / self._by_row[:, None], full_matrices=False)
         axes = (left * self._by_row[:, None]).T  # of the ellipsoid that lies within the stops
         if not isinstance(push, np.ndarray):
-            for axis in [*without_rounding(axes)] * _SWEEPS:
+            turns = np.linalg.qr(np.random.default_rng(0).standard_normal((_SWEEPS, len(axes), len(axes))))[0]
+            for axis in without_rounding(np.vstack(turns @ axes)):  # along fixed axes, corners would fill slowly
                 offsets = self._stepped(offsets, axis.tolist(), radii, next(streams))
             return offsets if push is None else self._stepped(offsets, product(axes.T @ axes, push), radii, 1.0)
         ahead = normalised((axes @ push)[None])

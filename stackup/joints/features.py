@@ -16,6 +16,7 @@ from stackup.joints.precedence import Precedence, linked, normalised, row_space,
 from stackup.model.assembly import Assembly
 from stackup.model.terms import DEGREES_OF_FREEDOM, TRANSLATIONS
 from stackup.variation.overlap import Cell, Overlap
+from stackup.variation.regions import FACE
 from stackup.variation.variables import Coupling, Parameter, Variable, ZoneVariable, size_variable
 from stackup.variation.zones import Piece, zone_region
 from virtualgauge.drawing.frames import Family
@@ -117,12 +118,15 @@ class PartVariation:
     def _gains(self, shown: np.ndarray, cells: Sequence[Cell], cell_of: np.ndarray, links: np.ndarray) -> np.ndarray:
         """For each coordinate, the factor by which its zone adds just the variance that tighter ones leave missing."""
         variances = np.concatenate([cell.variances(self.variables) for cell in cells])
+        at_rim = np.concatenate(
+            [(1, 0.5, 0.5) if cell.coordinates == FACE else np.ones(len(cell.coordinates)) for cell in cells]
+        )
         gains = np.ones(len(shown))
         for members in linked(links):
             its = np.isin(cell_of, members)
-            effects = (shown[its] ** 2).sum(axis=0) * variances * gains**2
-            if (own := effects[its].sum()) > 1e-9 * variances[its].sum():
-                gains[its] = math.sqrt(max(variances[its].sum() - effects[~its].sum(), 0.0) / own)
+            effects, wanted = at_rim[its] @ shown[its] ** 2 * variances * gains**2, at_rim[its] @ variances[its]
+            if (own := effects[its].sum()) > 1e-9 * wanted:
+                gains[its] = math.sqrt(max(wanted - effects[~its].sum(), 0.0) / own)
         return gains
 
     def _couple(self, readings: Sequence[Reading], motions: np.ndarray) -> None:

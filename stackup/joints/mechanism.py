@@ -21,15 +21,15 @@ class JointMechanism:
     """For a plain loop it has nothing, and does nothing.
 
     Attributes:
-        variables: the `stated` contributors, with those of the joints in their final form; then the `derived` ones.
+        variables: the contributors, with those of the joints in their final form.
         names: those of the joints.
         overlaps: the sets of zones that limit the same motions.
         shared_floats: the sets of floats that do.
         seated: each located part, after those that it rests on.
     """
 
-    def __init__(self, assembly: Assembly, stated: Sequence[Variable], derived: Sequence[Variable]) -> None:
-        joints, by_name = joints_of(assembly), {variable.name: variable for variable in stated}
+    def __init__(self, assembly: Assembly, variables: Sequence[Variable]) -> None:
+        joints, by_name = joints_of(assembly), {variable.name: variable for variable in variables}
         parts = [PartVariation(callouts, assembly, by_name) for callouts in joints.callouts.values()]
         self.seated = [SeatedPart(seating, by_name) for seating in joints.seatings]
         own: dict[str, Variable] = {name: variable for part in parts for name, variable in part.variables.items()}
@@ -37,7 +37,7 @@ class JointMechanism:
         for name, source in joints.sources.items():
             if source.table == "features" and not by_name[name].frames:
                 own[name] = by_name[name].on(joints.parts[source.part].frame_of(source.name))
-        self.variables, self.names = [*(by_name | own).values(), *derived], own.keys()
+        self.variables, self.names = list((by_name | own).values()), own.keys()
         self.overlaps = [overlap for part in parts for overlap in part.overlaps]
         self.shared_floats = [floats for part in self.seated for floats in part.drawn_together]
         self._offsets = {parameter: offset for part in parts for parameter, offset in part.offsets.items()}

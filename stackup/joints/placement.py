@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stackup.joints.holds import Hold, contact, in_order, scaled_twists
-from stackup.joints.precedence import Precedence, solution
+from stackup.joints.precedence import Precedence, twist_solution
 from stackup.joints.sites import Site, shift_rows
 from virtualgauge.geometry.pose import Pose, are_parallel, cross_matrix
 from virtualgauge.geometry.surfaces import Shape
@@ -76,7 +76,7 @@ def _trial(pairs: Sequence[Pair], groups: Sequence[Sequence[int]], pose: Pose) -
             rows = np.array([condition.row for condition in conditions]) @ twist_from_unknowns
             taken = precedence.take(rows, np.array([condition.weight for condition in conditions]))
             equations.append(taken @ np.column_stack([rows, [condition.gap for condition in conditions]]))
-        step = solution(*np.hsplit(np.vstack(equations), [6]))[:, 0]
+        step = twist_solution(precedence, equations)[:, 0]
         if np.abs(step).max() < 1e-9 * lever:
             break
         pose = _moved(step[:3], step[3:] / lever, pivot) @ pose
@@ -115,7 +115,9 @@ def _starts(pairs: Sequence[Pair]) -> Iterator[Pose]:
         elif _share_direction(a, b) and not any(are_parallel(a.axis, other.axis) for other, _ in lines):
             lines.append((a, b))
     for signs in product((1, -1), repeat=min(len(lines), 2)):
-        aligned = of_directions + sum(0.5 * sign * np.outer(b.axis, a.axis) for sign, (a, b) in zip(signs, lines, strict=False))
+        aligned = of_directions + sum(
+            0.5 * sign * np.outer(b.axis, a.axis) for sign, (a, b) in zip(signs, lines, strict=False)
+        )
         for sense in (1, -1):  # the centres of faces say little, so the half turn is tried too
             left, _, right = np.linalg.svd(aligned + sense * of_centres)
             rotation = left @ np.diag([1, 1, np.linalg.det(left @ right)]) @ right

@@ -38,6 +38,12 @@ def solution(unknowns: np.ndarray, givens: np.ndarray) -> np.ndarray:
     return without_rounding(np.linalg.pinv(unknowns / norms, rcond=1e-9) @ (givens / norms))
 
 
+def twist_solution(precedence: Precedence, equations: Sequence[np.ndarray]) -> np.ndarray:
+    """The `solution` for a shift and a turn, from equations (r, 6 + z). What they leave free turns by nothing."""
+    unturned = precedence.take(np.eye(6)[3:]) @ np.eye(3, equations[0].shape[1], 3)
+    return solution(*np.hsplit(np.vstack([*equations, unturned]), [6]))
+
+
 def without_rounding(matrix: np.ndarray) -> np.ndarray:
     return np.where(np.abs(matrix) > _ROUNDING, matrix, 0.0)
 

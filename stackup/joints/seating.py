@@ -16,7 +16,7 @@ from stackup.joints.clearance import Float, Play
 from stackup.joints.holds import Condition, in_order, places_at, scaled_twists, turns_of
 from stackup.joints.model import Contact, Seating
 from stackup.joints.placement import faces_first
-from stackup.joints.precedence import Precedence, linked, normalised, product, row_space, solution, without_rounding
+from stackup.joints.precedence import Precedence, linked, product, row_space, solution, twist_solution, without_rounding
 from stackup.joints.sites import unit_vector
 from stackup.model.terms import PressedSide
 from stackup.variation import regions
@@ -26,7 +26,7 @@ from stackup.variation.zones import Piece, zone_region
 
 _INPUTS = 14
 """Of each contact: the motion of the moving feature, that of the fixed one, and the two sizes."""
-_SHAPES = {1: [BAND], 2: [DISC], 3: [BAND, DISC]}
+_SHAPES: dict[int, list[tuple[int, ...]]] = {1: [BAND], 2: [DISC], 3: [BAND, DISC]}
 
 
 class Redundancy(NamedTuple):
@@ -78,12 +78,9 @@ class SeatedPart:
             rows = [self._at_points(i, self._points[i], floats=True) for i in loose]
             weights = np.repeat([1 / self._mean_radius(i) for i in loose], [len(each) for each in rows])
             equations = np.vstack([equations, unheld.take(np.vstack(rows)[:, :6], weights) @ np.vstack(rows)])
-        self._gains = (
-            solution(*np.hsplit(equations, [6]))
-            * self._to_motion[:, None]
-            * np.repeat([1.0, math.degrees(1)], 3)[:, None]
-        )
         self.free = row_space(unheld.free) * self._to_motion
+        in_degrees = self._to_motion * np.repeat([1.0, math.degrees(1)], 3)
+        self._gains = twist_solution(unheld, [equations]) * in_degrees[:, None]
 
     @property
     def drawn_together(self) -> Iterator[list[Float]]:
@@ -163,7 +160,7 @@ class SeatedPart:
         rank = 0
         for conditions in in_order(holds, groups, faces_first(holds, groups)):
             rows = np.array([condition.row for condition in conditions]) @ self._twists
-            self._find_redundancy(conditions, normalised(rows) @ every.free)
+            self._find_redundancy(conditions, rows @ every.free)
             taken = every.take(rows, np.array([condition.weight for condition in conditions]))
             first = conditions[0]
             rank = max(rank, *(i for i, group in enumerate(self.seating.groups) if first.hold in group))

@@ -11,7 +11,7 @@ from stackup.kinematics import AxisRotation, Chain, Step, Translation
 from stackup.model.assembly import Assembly
 from stackup.model.tables import Adjustment, Frame
 from stackup.model.terms import ROTATIONS, TRANSLATIONS
-from stackup.variation.variables import Parameter, temperature_parameter
+from stackup.variation.variables import Parameter, Variable, temperature_parameter
 
 REFERENCE_TEMPERATURE = 20.0
 """°C, at which drawings hold (ISO 1)."""
@@ -42,8 +42,8 @@ class Mechanism:
         rounding: a difference below this may be no more than the arithmetic's.
     """
 
-    def __init__(self, assembly: Assembly, joints: JointMechanism) -> None:
-        self.assembly, self.joints, self.variables = assembly, joints, joints.variables
+    def __init__(self, assembly: Assembly, variables: Sequence[Variable], joints: JointMechanism) -> None:
+        self.assembly, self.variables, self.joints = assembly, variables, joints
         self.unknowns = _unknowns(assembly)
         self.written = np.array(
             [getattr(assembly.frames_by_name[unknown.frame], unknown.axis) for unknown in self.unknowns], float

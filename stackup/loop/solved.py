@@ -19,7 +19,7 @@ from stackup.model.assembly import Assembly
 from stackup.model.tables import ORIGIN, Requirement
 from stackup.model.terms import DIAMETERS, Measure
 from stackup.variation.correlation import find_dependence
-from stackup.variation.variables import SizeVariable, ZoneVariable, drawing_variables
+from stackup.variation.variables import SizeVariable, Variable, ZoneVariable, drawing_variables
 
 _LEAST_SCALE = 1e-6
 
@@ -37,17 +37,17 @@ class Loop:
     def __init__(self, assembly: Assembly) -> None:
         _refuse_problems(assembly)
         self.assembly = assembly
-        drawn = drawing_variables(assembly)
+        self.joints = JointMechanism(assembly, drawing_variables(assembly))
+        drawn = self.joints.variables
         measured_tilts, derived_tilts, self.tilts = derive_tilts(assembly, drawn)
-        self.joints = JointMechanism(assembly, [*drawn, *measured_tilts], derived_tilts)
-        self.variables = self.joints.variables
-        self.stated = len(self.variables) - len(derived_tilts)
+        self.variables: list[Variable] = [*drawn, *measured_tilts, *derived_tilts]
+        self.stated = len(drawn) + len(measured_tilts)
         self.index = {variable.name: i for i, variable in enumerate(self.variables)}
         self.sizes = {variable.name: variable for variable in self.variables if isinstance(variable, SizeVariable)}
         self.zones = [variable for variable in self.variables if isinstance(variable, ZoneVariable)]
         self.dependence = find_dependence(self.sizes, assembly.correlations)
 
-        self.mechanism = Mechanism(assembly, self.joints)
+        self.mechanism = Mechanism(assembly, self.variables, self.joints)
         self.closures = Closures(self.mechanism)
         self.at_nominal = self.closures.at_nominal()
         self.at_mean = self.closures.at_mean(self.mechanism.state(self.mean_components()), self.at_nominal)
