@@ -64,6 +64,8 @@ class Hold:
 def contact(moving: Site, fixed: Site) -> Hold:
     """The hold of one feature on another. Raises a `ModelError` for two that make no joint."""
     first, second = sorted((fixed, moving), key=_outerness, reverse=True)
+    if first.feature.traits.is_face and second.feature.traits.is_face:
+        first, second = larger_face_first(fixed, moving)
     hold = _on_face(second, first) if first.shape is Shape.PLANE else _inside(second, first)
     if hold is None:
         raise ModelError(
@@ -83,12 +85,24 @@ def datum_hold(site: Site) -> Hold:
     return Hold(site.centre, places, turns, site.length, site.axis if traits.has_axis else None)
 
 
-def _outerness(site: Site) -> tuple[bool, bool, bool, float]:
-    """Of two features, the greater gives the contact its direction: a face, a point, or the feature with the opening."""
+def larger_face_first(first: Site, second: Site) -> tuple[Site, Site]:
+    """Two faces meet at the smaller, or else at the second.
+
+    A face without a length counts as the smaller if its centre lies over the other, unless that centre was left at 0.
+    """
+    if bool(first.length) == bool(second.length):
+        return (second, first) if first.length < second.length else (first, second)
+    sized, bare = (first, second) if first.length else (second, first)
+    is_over = np.linalg.norm(sized.across @ (bare.centre - sized.centre)) <= sized.length / 2
+    return (sized, bare) if is_over and any(bare.feature.centre) else (bare, sized)
+
+
+def _outerness(site: Site) -> tuple[bool, bool, bool]:
+    """Of two features, the greater gives the contact its direction: a face, a point, or an opening."""
     traits = site.feature.traits
     if site.shape is Shape.PLANE:
-        return True, traits.is_face, False, site.length or math.inf
-    return False, not site.feature.is_external, traits.is_flat, 0.0
+        return True, traits.is_face, False
+    return False, not site.feature.is_external, traits.is_flat
 
 
 def _on_face(other: Site, face: Site) -> Hold | None:
@@ -116,13 +130,17 @@ def _aligned_with_face(hold: Hold, other: Site, face: Site) -> Hold:
         return replace(hold, turns=face.across, length=other.length, angle=_turn_to(other.axis, face.axis))
     hinge = unit_vector(np.cross(face.axis, other.axis))
     hinge = hinge if hinge.any() else face.across[0]
-    return replace(hold, turns=hinge[None], length=other.length, axis=other.axis, angle=hinge * (face.axis @ other.axis))
+    return replace(
+        hold, turns=hinge[None], length=other.length, axis=other.axis, angle=hinge * (face.axis @ other.axis)
+    )
 
 
 def _inside(inner: Site, outer: Site) -> Hold | None:
     """A feature in an opening, or two openings with a fastener through both."""
     is_bolted = not inner.feature.is_external
-    if outer.feature.is_external or (is_bolted and not {inner.shape, outer.shape} <= {Shape.CYLINDER, Shape.PARALLEL_PLANES}):
+    if outer.feature.is_external or (
+        is_bolted and not {inner.shape, outer.shape} <= {Shape.CYLINDER, Shape.PARALLEL_PLANES}
+    ):
         return None
     clearance, apart = (0.5 if is_bolted else -0.5, 0.5), outer.centre - inner.centre
     if outer.shape is Shape.CONE:

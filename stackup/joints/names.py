@@ -69,7 +69,7 @@ def with_unique_names(parts: Sequence[Part], stated: Sequence[Tolerance]) -> lis
 
     A stated tolerance on no frame is no clash: it says how the size or callout of its name is made.
     """
-    names = [set(_tolerance_names(part)) for part in parts]
+    names = [set(tolerance_names(part)) for part in parts]
     counts = Counter(name for of_part in names for name in of_part)
     sizes = {part.size_name(feature.name) for part in parts for feature in part.drawing.features}
     for row in stated:
@@ -81,7 +81,8 @@ def with_unique_names(parts: Sequence[Part], stated: Sequence[Tolerance]) -> lis
     ]
 
 
-def _tolerance_names(part: Part) -> Iterator[str]:
+def tolerance_names(part: Part) -> Iterator[str]:
+    """All under which its sizes, callouts and deviations can appear."""
     for feature in part.drawing.features:
         yield from (part.shift_name(feature.name, axis) for axis in DEGREES_OF_FREEDOM)
         if feature.size:

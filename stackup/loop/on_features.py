@@ -9,6 +9,7 @@ import numpy as np
 from stackup.engine.algebra import Number
 from stackup.errors import ModelError
 from stackup.joints.callouts import reference_rank, separation
+from stackup.joints.holds import larger_face_first
 from stackup.joints.model import Joints
 from stackup.joints.precedence import product, without_rounding
 from stackup.joints.sites import Site
@@ -76,6 +77,8 @@ class Gap:
         sites = [joints.sites[row.from_], joints.sites[row.to]]
         if cone := next((site for site in sites if site.shape is Shape.CONE), None):
             raise _fault(row, "measure", f'a gap to the cone "{cone.name}" is not defined. Put a point on it.')
+        if all(site.feature.traits.is_face for site in sites):
+            sites = list(larger_face_first(*_seen_from_first(sites, nominal)))
         reference, other = _seen_from_first(sorted(sites, key=_gap_rank, reverse=True), nominal)
         self._reference, self._other = reference, other
         self.formula = self._to_face() if reference.shape is Shape.PLANE else self._to_sized()
@@ -133,10 +136,9 @@ def _plain(name: str) -> str:
 
 
 def _gap_rank(site: Site) -> tuple[bool, int, float]:
-    """A gap is taken from the larger face, or else from the flatter feature, or else from the larger one."""
+    """A gap is taken from a face, or else from the flatter feature, or else from the larger one."""
     traits = site.feature.traits
-    size = site.length or math.inf if traits.is_face else site.radius
-    return traits.is_face, 0 if traits.is_target else 1 + reference_rank(site), size
+    return traits.is_face, 0 if traits.is_target else 1 + reference_rank(site), site.radius
 
 
 def _seen_from_first(sites: Sequence[Site], nominal: Chain) -> list[Site]:

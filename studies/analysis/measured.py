@@ -11,6 +11,7 @@ from scans.errors import InputError, Problems
 from scans.reports import Characteristic, Measurements
 from stackup import Assembly, Correlation, Measured, Tolerance
 from stackup.joints.model import joints_of
+from stackup.joints.names import tolerance_names
 from stackup.model.terms import ORIENTATION_ZONES, ROTATIONS, TRANSLATIONS, Axis, Kind
 from studies.model import Model
 from virtualgauge.common.names import deviation_name, did_you_mean, listed
@@ -29,6 +30,8 @@ class Match:
     measured: Measured
     half_width: float | None
     is_zone: bool = False
+    sense: float = 1.0
+    """-1 where a larger measured value is a smaller size."""
 
     @property
     def ratio(self) -> float | None:
@@ -49,8 +52,9 @@ class Matching:
     def applied_to(self, assembly: Assembly) -> Assembly:
         """The assembly with these measurements, in place of any that it had."""
         measured = {match.tolerance: match.measured for match in self.matches}
-        drawn = [row for row in assembly.correlations if {row.a, row.b} <= assembly.tolerances_by_name.keys()]
         found = [row for row in self.correlations if {row.a, row.b} <= measured.keys()]
+        sampled, known = {frozenset((row.a, row.b)) for row in self.correlations}, assembly.tolerances_by_name.keys()
+        drawn = [row for row in assembly.correlations if {row.a, row.b} <= known and {row.a, row.b} not in sampled]
         return replace(assembly, measured=measured, correlations=[*drawn, *found])
 
 
@@ -104,7 +108,9 @@ def match_measurements(model: Model, measurements: Measurements, *, resample: bo
         notes.append(
             f"Parts failed {listed(rejected)}, which has no values to enter a stack-up. See `stackgauge incoming`."
         )
-    notes += _remarks(matches, unmatched, unmeasured, resample)
+    off_the_loop = {name for part in joints_of(model.assembly).parts.values() for name in tolerance_names(part)}
+    unknown = tuple(name for name in unmatched if name.removesuffix(" overlap") not in off_the_loop)
+    notes += _remarks(matches, unknown, unmeasured, resample)
     notes += _on_directions(matches, model.assembly)
     correlations = (row for deviations in by_part.values() for row in sample_correlations(deviations))
     return Matching(tuple(matches), unmatched, unmeasured, tuple(notes), tuple(correlations))
@@ -225,6 +231,7 @@ def _match(tolerance: Tolerance, characteristic: Characteristic, model: Model, r
         measured,
         tolerance.half_width if drawn else None,
         tolerance.kind is not Kind.DIMENSION,
+        sense,
     )
 
 

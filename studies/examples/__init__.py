@@ -5,6 +5,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from studies.examples.bracket import probed_bracket
+from studies.examples.pump import write_pump_lot
 from studies.gauging.example import write_example
 from studies.incoming.example import write_example_lot
 from studies.model import read_model
@@ -39,4 +40,5 @@ def _make_examples(folder: Path) -> None:
     for workbook, source in _AS_WORKBOOKS.items():
         write_model(read_model(folder / source), folder / workbook)
     write_example(folder)
+    write_pump_lot(read_model(folder / "pump.toml"), folder / "pumps")
     write_whole(folder / "bracket_cmm.csv", probed_bracket())

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from studies.incoming.assemblies import MeasuredStackup
 from studies.incoming.impacts import Effect
 from studies.incoming.judging import CharacteristicResult
+from studies.incoming.pairing_view import WORTH_SORTING
 from studies.incoming.study import LotStudy
 from virtualgauge.common.names import listed
 from virtualgauge.common.verdict import Verdict
@@ -24,6 +25,11 @@ def advice(study: LotStudy) -> Iterator[str]:
     if study.stackup:
         yield from _on_impacts(study.stackup)
         yield from _on_requirements(study.stackup)
+        if (pairing := study.stackup.pairing) and pairing.selected - pairing.at_random >= WORTH_SORTING:
+            yield (
+                f"Put the parts together as listed: {pairing.selected:.0%} of the assemblies then meet every "
+                f"requirement, against {pairing.at_random:.0%} at random."
+            )
 
 
 def _on_capability(results: Sequence[CharacteristicResult]) -> Iterator[str]:

@@ -9,6 +9,7 @@ from studies.analysis.measured import Match, finder, match_measurements
 from studies.analysis.study import StackupStudy
 from studies.incoming.impacts import Impact, impacts_of, rss_cpks
 from studies.incoming.judging import CharacteristicResult, judge_characteristic
+from studies.incoming.pairing import Pairing, pairing_of
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class MeasuredStackup:
     cpk_estimates: tuple[CpkEstimates, ...]
     impacts: tuple[Impact, ...]
     comparisons: tuple[AssemblyComparison, ...]
+    pairing: Pairing | None = None
 
 
 def measured_stackup(
@@ -53,7 +55,9 @@ def measured_stackup(
     cpks = rss_cpks(measured, analysis.result)
     impacts = impacts_of([result.name for result in results if result.is_out_of_tolerance], analysis, measured)
     cpk_estimates = _cpk_estimates(analysis, measured, cpks, matches, {result.name: result for result in results})
-    return MeasuredStackup(analysis, tuple(cpk_estimates), impacts, tuple(_comparisons(analysis, assemblies)))
+    return MeasuredStackup(
+        analysis, tuple(cpk_estimates), impacts, tuple(_comparisons(analysis, assemblies)), pairing_of(analysis)
+    )
 
 
 def _cpk_estimates(

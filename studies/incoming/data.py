@@ -10,6 +10,7 @@ from studies.gauging.data import filter_data
 from studies.gauging.lengths import Lengths
 from studies.incoming.assemblies import MeasuredStackup
 from studies.incoming.judging import CharacteristicResult, PartVerdict
+from studies.incoming.pairing import Pairing
 from studies.incoming.study import LotStudy
 
 _STACKUP_KEYS = ("requirements", "fits", "impacts", "assemblies")
@@ -25,6 +26,7 @@ def lot_data(study: LotStudy) -> dict[str, Any]:
         "unreadable": [{"file": file.path, "reason": file.reason} for file in study.unreadable],
         "left_out": [{"file": item.file, "reason": item.reason} for item in study.left_out],
         "characteristics": [_characteristic(result) for result in study.characteristics],
+        "pairing": _pairing(study.stackup.pairing) if study.stackup and study.stackup.pairing else None,
         **(_stackup(study.stackup) if study.stackup else {key: [] for key in _STACKUP_KEYS}),
     }
 
@@ -70,6 +72,11 @@ def _characteristic(result: CharacteristicResult) -> dict[str, Any]:
         "without_outliers": without and _capability(without),
         **json_fields(result.characteristic),
     }
+
+
+def _pairing(pairing: Pairing) -> dict[str, Any]:
+    sets = [{"parts": each.pieces, "yield": each.chance} for each in pairing.sets]
+    return {"yield": pairing.selected, "yield_at_random": pairing.at_random, "sets": sets, "spare": pairing.spare}
 
 
 def _stackup(stackup: MeasuredStackup) -> dict[str, Any]:

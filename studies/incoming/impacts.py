@@ -8,7 +8,9 @@ import numpy as np
 
 from stackup import Analysis, Assembly
 from stackup.fits import Fit, clearances
+from stackup.joints.model import joints_of
 from stackup.linear.linearise import linearise
+from stackup.model.terms import DEGREES_OF_FREEDOM
 from studies.analysis.fits import as_measured
 from studies.analysis.measured import Match
 from studies.analysis.study import StackupStudy
@@ -98,6 +100,12 @@ def _with_its_deviations(name: str, model: Model) -> set[str]:
     for check in (placed.check for placed in model.checks):
         if name in (check.name, overlap_name(check.name)):
             names |= {deviation_name(feature, axis) for feature in check.features for axis in "xyz"}
+    joints = joints_of(model.assembly)
+    for part in joints.parts.values():
+        for check in part.drawing.checks:
+            own = [part.check_name(check), *(part.zone_name(check, feature) for feature in check.features)]
+            if name in (*own, overlap_name(own[0])):
+                names |= {part.shift_name(feature, axis) for feature in check.features for axis in DEGREES_OF_FREEDOM}
     return names
 
 

@@ -17,9 +17,11 @@ from studies.gauging.inspection import Inspection
 from studies.incoming import batch
 from studies.incoming.batch import Unreadable
 from studies.incoming.cache import ResultCache, fingerprint
+from studies.incoming.deviations import DeviationPlan
 from studies.incoming.dimensions import dimensions_of
 from studies.incoming.file_kinds import is_scan
 from studies.incoming.part import PartJob, PartRecord
+from studies.incoming.part_names import PartNames, part_by_folder
 from studies.incoming.readings import PART
 from studies.model import Model
 from studies.options import ScanOptions
@@ -99,21 +101,21 @@ def take_in(
     lot.add(files.rest)
     can_gauge = model is not None and bool(model.features)
     is_described = bool(mapping.columns or mapping.cells)
-    scans = []
+    scans, names = [], PartNames(model, gauging.part, files.to_read)
     for path in files.to_read:
         report = None
         try:
             if (can_gauge or not is_described) and is_scan(path):
                 scans.append(path)
             else:
-                report = read_in_lot(path, mapping)
+                report = names.of_report(read_in_lot(path, mapping), path)
                 lot.add(report, str(path))
         except InputError as error:
             intake.unreadable.append(Unreadable.because(path, error))
             if report:
                 intake.conflicting.append(report)
     if scans and model and can_gauge:
-        _add_scans(intake, lot, _gauged(scans, model, gauging, intake, progress), model)
+        _add_scans(intake, lot, _gauged(scans, model, gauging, intake, progress), model, names)
     else:
         intake.unreadable += [Unreadable(path, _NO_DRAWING) for path in scans]
     intake.measurements = lot.measurements()
@@ -124,9 +126,9 @@ def take_in(
     return intake
 
 
-def _add_scans(intake: Intake, lot: LotBuilder, parts: list[GaugedScan], model: Model) -> None:
+def _add_scans(intake: Intake, lot: LotBuilder, parts: list[GaugedScan], model: Model, names: PartNames) -> None:
     for name, part in zip(_part_names([part.path for part in parts]), parts, strict=True):
-        readings = []
+        part, readings = replace(part, record=names.of_record(part.record, part.path)), []
         for reading in part.record.readings:
             reading = replace(reading.with_part_names({PART: name}), source=str(model.path))
             readings.append(reading if reading.unit == "deg" else reading.in_unit(model.units))
@@ -164,11 +166,9 @@ def _gauged(
 
 
 def _by_part(scans: list[Path], model: Model, gauging: GaugingOptions) -> Mapping[str | None, list[Path]]:
-    named = {part.casefold(): part for part in model.parts if part}
     groups = defaultdict(list)
     for path in scans:
-        folders = (named.get(folder.name.casefold()) for folder in path.absolute().parents)
-        groups[gauging.part or next(filter(None, folders), None)].append(path)
+        groups[gauging.part or part_by_folder(path, model)].append(path)
     if gauging.cad and len(groups) > 1 and len(model.parts) > 1:
         raise InputError(f"{gauging.cad}: a CAD mesh is of one part, and the lot holds several. Study each on its own.")
     return groups
@@ -178,7 +178,8 @@ def _job(model: Model, part: str | None, gauging: GaugingOptions) -> PartJob:
     drawing = model.drawing(part)
     require_sound(drawing)
     inspection = Inspection.of(model, drawing, gauging.scan, gauging.cad and gauging.cad.resolve())
-    return PartJob(inspection, dimensions_of(model, part or model.parts[0]), model.units)
+    part = part or model.parts[0]
+    return PartJob(inspection, dimensions_of(model, part), model.units, DeviationPlan.of(model, part))
 
 
 class _CachedRun:

@@ -67,20 +67,23 @@ def _unexplained_failures(measured: Characteristic) -> dict[str, bool]:
 def _candidates(measurements: Measurements, model: Model) -> Iterator[Characteristic]:
     """Sizes and checks first, then the loop's tolerances from the tightest on."""
     find = finder(measurements)
-    drawings = [model.drawing_of(part) for part in model.parts]
-    for drawing in drawings:
+
+    def of_part(part: str | None, name: str) -> Characteristic | None:
+        return find(f"{part}.{name}") or find(name)
+
+    for part, drawing in {part: model.drawing_of(part) for part in model.parts}.items():
         for feature in drawing.features:
-            if feature.size and feature.size.has_limits and (measured := find(size_name(feature.name))):
+            if feature.size and feature.size.has_limits and (measured := of_part(part, size_name(feature.name))):
                 size = Size(feature.size.nominal, *size_limits(drawing, feature))
                 yield from _as_dimension(measured, size, Lengths(model.units))
-    for check in (placed.check for placed in model.checks):
+    for part, check in ((placed.part, placed.check) for placed in model.checks):
         for single in _by_characteristic(check):
-            if (measured := find(single.name)) is None or measured.is_attribute:
+            if (measured := of_part(part, single.name)) is None or measured.is_attribute:
                 continue
             if isinstance(single.tolerance, Size):
                 yield from _as_dimension(measured, single.tolerance, Lengths(model.units).for_kind(check.kind))
             else:
-                yield _as_zone(measured.in_unit(model.units), single, measurements, model)
+                yield _as_zone(measured.in_unit(model.units), single, part, measurements, model)
     for tolerance in sorted(model.assembly.tolerances_by_name.values(), key=lambda row: row.half_width):
         measured = find(tolerance.measured or tolerance.name)
         if measured and tolerance.half_width and not measured.is_shift and not measured.is_attribute:
@@ -105,21 +108,28 @@ def _as_dimension(measured: Characteristic, size: Size, lengths: Lengths) -> Ite
         yield replace(measured, nominal=nominal, lower=lower, upper=upper, is_zone=False)
 
 
-def _as_zone(measured: Characteristic, check: Check, measurements: Measurements, model: Model) -> Characteristic:
+def _as_zone(
+    measured: Characteristic, check: Check, part: str | None, measurements: Measurements, model: Model
+) -> Characteristic:
     """A profile that is reported between two limits is a signed deviation, and not the width of a zone."""
     width, offset = (length / LENGTHS[model.units] for length in (check.tolerances[0], check.offset))
     if check.family is Family.PROFILE and (measured.lower or 0.0) < 0:
         return replace(measured, nominal=0.0, lower=offset - width / 2, upper=offset + width / 2, is_zone=False)
     zone = replace(measured, nominal=0.0, lower=None, upper=width, is_zone=True)
-    return replace(zone, has_modifier=bool(check.modifier), bonus=_bonus(check, zone, measurements, model))
+    return replace(zone, has_modifier=bool(check.modifier), bonus=_bonus(check, part, zone, measurements, model))
 
 
-def _bonus(check: Check, zone: Characteristic, measurements: Measurements, model: Model) -> dict[str, float]:
+def _bonus(
+    check: Check, on: str | None, zone: Characteristic, measurements: Measurements, model: Model
+) -> dict[str, float]:
     """By part: the bonus that the size of the check's one feature gives, or else the one that the report states."""
     if not check.modifier:
         return {}
-    features = [placed.feature for placed in model.features if (placed.feature.name,) == check.features]
-    measured = finder(measurements)(size_name(features[0].name)) if len(features) == 1 else None
+    features = [
+        placed.feature for placed in model.features if (placed.part, placed.feature.name) == (on, *check.features)
+    ]
+    find, name = finder(measurements), size_name(check.features[0])
+    measured = find(f"{on}.{name}") or find(name) if features else None
     if measured is None or (size := features[0].size) is None:
         return dict(zone.bonus)
     drawn = Characteristic("", (), (), size.nominal, size.lower, size.upper, "mm").in_unit(model.units)

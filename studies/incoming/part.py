@@ -20,8 +20,9 @@ from studies.gauging.inspection import Inspection, ScannedPart
 from studies.gauging.lengths import Lengths
 from studies.gauging.noise import FilterSummary, flaws_and_outliers, part_filter
 from studies.incoming.batch import Unreadable
+from studies.incoming.deviations import DeviationPlan
 from studies.incoming.dimensions import LoopDimension
-from studies.incoming.readings import readings, with_verdict
+from studies.incoming.readings import joint_readings, readings, with_verdict
 from virtualgauge import gauge_part
 from virtualgauge.common.errors import GaugeError
 from virtualgauge.common.names import listed
@@ -80,6 +81,7 @@ class PartJob:
     inspection: Inspection
     dimensions: tuple[LoopDimension, ...] = ()
     units: str = "mm"
+    deviations: DeviationPlan = field(default_factory=DeviationPlan)
 
     def __call__(self, path: Path) -> PartRecord | Unreadable:
         try:
@@ -135,7 +137,11 @@ class PartJob:
         usable = {name: cloud for name, cloud in points.items() if name not in doubts}
         by_name: dict[str, Characteristic] = {}
         drawing = self.inspection.drawing
-        for reading in readings(drawing, result, measurements(drawing, result, doubts), usable, self.dimensions):
+        for_joints = joint_readings(drawing, result, usable, self.deviations)
+        for reading in (
+            *for_joints,
+            *readings(drawing, result, measurements(drawing, result, doubts), usable, self.dimensions),
+        ):
             by_name.setdefault(reading.name, reading)  # a tolerance may name a size or a check as its measure
         return by_name
 

@@ -11,6 +11,7 @@ from scans.reports.characteristic import BORDERLINE
 from studies.gauging.characteristics import Measurement
 from studies.gauging.lengths import Lengths
 from studies.gauging.wording import diametral_margin
+from studies.incoming.deviations import DeviationPlan
 from studies.incoming.dimensions import LoopDimension
 from virtualgauge.common.errors import GaugeError
 from virtualgauge.common.names import deviation_name
@@ -58,6 +59,14 @@ def readings(
                 yield from _deviations(feature, np.array(gauged.departure))
     if (frame := _part_frame(drawing, usable, result)) and len(points) > 1:
         yield from _in_frame(drawing, points, dimensions, frame)
+
+
+def joint_readings(
+    drawing: Drawing, result: PartResult, points: Mapping[str, np.ndarray], plan: DeviationPlan
+) -> Iterator[Characteristic]:
+    """The shifts and tilts by which the part's features enter an assembly of joints."""
+    if features := _scanned(drawing, points, plan.features):
+        yield from (_reading(*found) for found in plan.measure(drawing, features, result.drawing_from_scan))
 
 
 def _in_frame(

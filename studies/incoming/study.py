@@ -12,6 +12,7 @@ from scans.errors import InputError
 from scans.reports import Measurements, read_measurements
 from scans.reports.characteristic import UnreadItem
 from scans.tabular.mapping import TableMapping
+from stackup.joints.model import joints_of
 from studies.analysis.fits import match_with_fits
 from studies.analysis.measured import finder
 from studies.analysis.study import analyze_model
@@ -87,7 +88,7 @@ def study_lot(
     notes += disagreements(results, parts, intake.scanned)
     parts += tuple(part for report in intake.conflicting for part in _failed_parts(report, model, uncertainty))
     stackup = None
-    if model and (model.assembly.requirements or model.fits):
+    if model and (model.assembly.requirements or model.fits or joints_of(model.assembly).seatings):
         lot = Measurements(measurements.characteristics)
         if _enters_the_model(lot, built or lot, model):
             analysis = analyze_model(model, lot, samples=samples, seed=seed, resample=resample)

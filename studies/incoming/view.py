@@ -15,6 +15,7 @@ from studies.incoming import charts, tables
 from studies.incoming.advice import advice
 from studies.incoming.assemblies import MeasuredStackup
 from studies.incoming.maps import map_blocks
+from studies.incoming.pairing_view import pairing_sections
 from studies.incoming.study import LotStudy
 from studies.options import ScanOptions
 from studies.views.document import Block, Document, Finding, Section, Table, Text, counted
@@ -39,7 +40,7 @@ def lot_document(study: LotStudy) -> Document:
     document = Document(
         "Incoming inspection" + (f": {study.model.title}" if study.model else "") + standard,
         [Finding(study.verdict, "Lot", study.reason), *stackup.findings, *_findings(study)],
-        [*_sections(study), *_stackup_sections(study.stackup, stackup)],
+        [*_sections(study), *pairing_sections(study), *_stackup_sections(study.stackup, stackup)],
         list(advice(study)),
         list(dict.fromkeys([*study.notes, *_remarks(study), *stackup.notes])),
         _settings(study) | dict(stackup.settings),

@@ -27,8 +27,8 @@ def duplicate_names(table: str, column: str, names: Iterable[str]) -> Iterator[M
 
 
 def deviation_name(feature: str, axis: str) -> str:
-    """The name of a feature's deviation along x, y or z, as a lot's characteristic and in a simulated fit."""
-    return f"{feature} d{axis}"
+    """The name of a feature's shift along x, y or z, or its tilt rx, ry or rz, as a lot's characteristic."""
+    return f"{feature} tilt {axis[1:]}" if axis.startswith("r") else f"{feature} d{axis}"
 
 
 def size_name(feature: str) -> str:
