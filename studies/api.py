@@ -274,7 +274,7 @@ def loosen(
         proportional: whether to scale all tolerances by one factor, whatever they cost.
         only_loosen: whether to tighten no tolerance.
         exact: whether to propose the optimum itself in place of rounded values.
-        callouts: whether to allocate the position tolerances of the fits' holes and pins too.
+        callouts: has no effect: the sizes and callouts of joints and fits are always allocated.
         samples: the number of Monte Carlo samples.
         seed: the same seed gives the same result.
         stack: the limits and the sheet of a 1D stack.

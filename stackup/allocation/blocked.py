@@ -5,9 +5,15 @@ import math
 import numpy as np
 
 from stackup.allocation.constraints import FEASIBILITY_TOLERANCE, Constraints
-from stackup.allocation.problem import AllocationProblem, is_fixed
+from stackup.allocation.optimum import scaled
+from stackup.allocation.problem import UNLIMITED_FACTOR, AllocationProblem, is_fixed
 from stackup.allocation.results import Blockage, Blocker, Stop
-from stackup.model.tables import Tolerance
+
+
+def why_blocked(problem: AllocationProblem, in_proportion: bool) -> tuple[Blockage, ...]:
+    """What no allocation can meet, or else what no common factor can."""
+    blocked = blockages(problem, problem.tightest)
+    return blockages(problem, scaled(problem, 1 / UNLIMITED_FACTOR)) if in_proportion and not blocked else blocked
 
 
 def blockages(problem: AllocationProblem, h: np.ndarray) -> tuple[Blockage, ...]:
@@ -22,10 +28,14 @@ def blockages(problem: AllocationProblem, h: np.ndarray) -> tuple[Blockage, ...]
     return tuple(_blockage(problem, h, index) for index in sorted(nearer_limits.values()))
 
 
-def lower_stop(tolerance: Tolerance, lower_bound: float) -> Stop:
+def lower_stop(problem: AllocationProblem, i: int) -> Stop:
     """What keeps a tolerance from going below its lower bound."""
+    tolerance, lower_bound = problem.tolerances[i], problem.lower_bound[i]
     if is_fixed(tolerance):
         return Stop.FIXED
+    if lower_bound > problem.own_lower_bound[i]:
+        is_tied = lower_bound == problem.ties.greatest(problem.own_lower_bound)[i]
+        return Stop.TIED if is_tied else Stop.REFINEMENT
     return Stop.ONLY_LOOSEN if lower_bound == tolerance.half_width != tolerance.min else Stop.MIN
 
 
@@ -33,10 +43,11 @@ def _blockage(problem: AllocationProblem, h: np.ndarray, index: int) -> Blockage
     constraints, linear = problem.constraints, problem.constraints.linear
     name, row = constraints.names[index], constraints.rows[index]
     contributions = np.where(constraints.depends_on[index], np.maximum(constraints.gradient(h)[index] * h, 0), 0)
+    contributions = np.bincount(problem.originals, contributions, len(h))
     blockers = []
     for i in np.argsort(-contributions, kind="stable"):
         if contributions[i] > 0:
-            stop, share = lower_stop(problem.tolerances[i], h[i]), contributions[i] / contributions.sum()
+            stop, share = lower_stop(problem, i), contributions[i] / contributions.sum()
             blockers.append(Blocker(linear.tolerances[i], stop, float(h[i]), share))
     if row >= len(linear.requirements):
         return Blockage(name, tuple(blockers))

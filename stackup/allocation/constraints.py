@@ -1,21 +1,31 @@
 """The constraints on the half-widths: one inequality for each limit of a requirement or travel, and for each fit."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stackup.allocation.results import Accumulation
+from stackup.allocation.rules import DrawingRules
 from stackup.linear.linearise import linearise
 from stackup.model.assembly import Assembly
 from stackup.results.linear_model import LinearModel
 
 FEASIBILITY_TOLERANCE = 1e-9
 """A `violation` up to this is rounding."""
-_COLUMNS = ("names", "rows", "is_rss", "factor", "drift", "room")
+_COLUMNS = ("names", "rows", "sides", "is_rss", "factor", "drift", "room")
 _Figures = Callable[[np.ndarray], np.ndarray]
+
+
+class Row(NamedTuple):
+    """The constraint of a fit or a budget: `sqrt(weights @ h**2) + drift @ h <= room`, with arrays of (T,)."""
+
+    name: str
+    weights: np.ndarray
+    drift: np.ndarray
+    room: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,13 +33,15 @@ class Constraints:
     """M inequalities `factor · scatter(h)[rows] + drift @ h <= room` on T half-widths h.
 
     The scatter is a response's sigma where `is_rss`, and else its worst case. After the linear model's responses come
-    the F fits, whose scatter is `sqrt(fit_weights @ h**2)`. `drift` is (M, T), `fit_weights` (F, T), the others (M,).
+    F fits and budgets, whose scatter is `sqrt(fit_weights @ h**2)`. `drift` is (M, T), `fit_weights` (F, T),
+    the others (M,). `sides` is -1 for a lower limit, and else 1.
     """
 
     linear: LinearModel
     method: Accumulation
     names: np.ndarray
     rows: np.ndarray
+    sides: np.ndarray
     is_rss: np.ndarray
     factor: np.ndarray
     drift: np.ndarray
@@ -64,14 +76,24 @@ class Constraints:
         factor = np.where(by_rss, 3 * linear.target, 1.0)[rows]
         names = np.array(linear.requirements, dtype=object)[rows]
         return cls(
-            linear, method, names, rows, by_rss[rows], factor, drift, room, np.zeros((0, len(linear.tolerances)))
+            linear, method, names, rows, sides, by_rss[rows], factor, drift, room, np.zeros((0, len(linear.tolerances)))
         )
 
-    def with_fit(self, name: str, weights: np.ndarray, room: float) -> "Constraints":
-        """These constraints and `sqrt(weights @ h**2) <= room`."""
-        row = len(self.linear.requirements) + len(self.fit_weights)
-        added = self._with_rows([name], [row], [True], [1.0], np.zeros((1, len(weights))), [room])
-        return replace(added, fit_weights=np.vstack([self.fit_weights, weights]))
+    def with_rows(self, rows: Sequence[Row]) -> "Constraints":
+        """These constraints and further ones."""
+        if not rows:
+            return self
+        names, weights, drift, room = zip(*rows, strict=True)
+        first, ones = len(self.linear.requirements) + len(self.fit_weights), np.ones(len(rows))
+        added = self._with_columns(
+            np.array(names, object), first + np.arange(len(rows)), ones, ones > 0, ones, drift, room
+        )
+        return replace(added, fit_weights=np.vstack([self.fit_weights, *weights]))
+
+    @property
+    def is_requirement(self) -> np.ndarray:
+        """(M,) false for fits and budgets."""
+        return self.rows < len(self.linear.requirements)
 
     def tightened(self, name: str, ratio: float, h: np.ndarray) -> "Constraints":
         """These constraints, with the scatter of `name` held to `ratio` times what it is at `h`."""
@@ -99,11 +121,11 @@ class Constraints:
         if other.vectors.keys() != self.linear.vectors.keys():  # a distance has come near zero, and reads otherwise
             return False
         by_rss = np.isin(np.arange(len(other.requirements)), self.rows[self.is_rss])
-        room_before, room_after = (
-            Constraints._from_responses(linear, self.method, by_rss).room for linear in (self.linear, other)
-        )
-        gained = np.pad(room_after - room_before, (0, len(self.fit_weights)))
-        return replace(self, room=self.room + gained).are_met(other.half_widths)
+        before, after = (Constraints._from_responses(linear, self.method, by_rss) for linear in (self.linear, other))
+        h = other.half_widths
+        demand, gained = self.demand(h), before.demand(h) - before.room - after.demand(h) + after.room
+        same = np.equal.outer(self.rows, before.rows) & np.equal.outer(self.sides, before.sides)
+        return bool(np.all((demand - self.room - same @ gained) / self._scale <= FEASIBILITY_TOLERANCE))
 
     def gradient(self, h: np.ndarray) -> np.ndarray:
         """(M, T) change of `violation` with the half-widths."""
@@ -158,15 +180,21 @@ class Constraints:
         )
         moved = replace(self, linear=flat, rows=np.where(self.rows < count, self.rows, self.rows + len(source)))
         rows = count + np.arange(len(source))
-        return moved.only(~self.is_nonsmooth)._with_rows(
-            self.names[source], rows, self.is_rss[source], self.factor[source], self.drift[source], room
+        return moved.only(~self.is_nonsmooth)._with_columns(
+            self.names[source],
+            rows,
+            self.sides[source],
+            self.is_rss[source],
+            self.factor[source],
+            self.drift[source],
+            room,
         )
 
     def only(self, chosen: np.ndarray) -> "Constraints":
         """The constraints that the (M,) mask `chosen` picks."""
         return replace(self, **{column: getattr(self, column)[chosen] for column in _COLUMNS})
 
-    def _with_rows(self, *columns: object) -> "Constraints":
+    def _with_columns(self, *columns: object) -> "Constraints":
         added = zip(_COLUMNS, columns, strict=True)
         joined: dict[str, Any] = {name: np.concatenate([getattr(self, name), new]) for name, new in added}
         return replace(self, **joined)
@@ -185,7 +213,8 @@ class Constraints:
 
     @cached_property
     def _scale(self) -> np.ndarray:
-        return np.maximum(np.abs(self.room), 1e-4 * self.scatter(self.linear.half_widths)) + 1e-300
+        h = self.linear.half_widths
+        return np.maximum(np.abs(self.room), 1e-4 * (self.scatter(h) + np.abs(self.drift) @ h)) + 1e-300
 
 
 def _is_held_by_worst_case(linear: LinearModel) -> np.ndarray:
@@ -200,11 +229,15 @@ def travel_name(adjustment: str) -> str:
     return f"travel of {adjustment}"
 
 
-def responses(assembly: Assembly) -> LinearModel:
+def responses(assembly: Assembly, rules: DrawingRules) -> LinearModel:
     """The linear model of the requirements, and of the adjustments whose travel is limited.
 
-    An assembly that runs out of travel fails every requirement, so travel is held to the strictest target.
+    An assembly that runs out of travel fails every requirement, so travel is held to the strictest target. A
+    band that keeps one limit carries the means with it.
     """
     linear, count = linearise(assembly, with_travel=True), len(assembly.requirements)
     travels = map(travel_name, linear.requirements[count:])
-    return replace(linear, requirements=(*linear.requirements[:count], *travels))
+    growth = np.array([rules.growth(name) for name in linear.contributors])
+    has_sign = [row not in linear.vectors and row not in linear.curved for row in range(len(linear.requirements))]
+    drift = linear.drift + linear.sensitivity * np.outer(has_sign, growth)
+    return replace(linear, requirements=(*linear.requirements[:count], *travels), drift=drift)

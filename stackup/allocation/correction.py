@@ -8,7 +8,7 @@ import numpy as np
 
 from stackup.allocation.constraints import travel_name
 from stackup.allocation.problem import AllocationProblem
-from stackup.allocation.results import Allocation, FitCheck
+from stackup.allocation.results import FitCheck
 from stackup.allocation.rounding import preferred_below
 from stackup.model.terms import Acceptance
 from stackup.results.records import Analysis, RequirementResult
@@ -19,8 +19,6 @@ _MARGIN = 0.98
 _ENOUGH_EVENTS = 30
 _LARGE_OPENING = 2.0
 _NONLINEAR = 1.2
-_CLEARLY_INSIDE = 0.1
-_STANDARD_ERRORS = 5
 
 
 def misses(confirmation: Analysis, fits: tuple[FitCheck, ...], *, include_undecided: bool) -> dict[str, float]:
@@ -46,30 +44,6 @@ def misses(confirmation: Analysis, fits: tuple[FitCheck, ...], *, include_undeci
             allowed = max(1 - fit.target, 0.1 / fit.assembled.samples)
             ratios[fit.name] = _z_ratio((1 - fit.assembled.share) / 2, allowed / 2)
     return {name: _MARGIN * min(max(ratio, 0.5), 1.0) for name, ratio in ratios.items()}
-
-
-def overstated(analysis: Analysis) -> list[str]:
-    """The requirements whose samples stay clearly inside 3 sigma by RSS, towards some limit."""
-    names = []
-    for result in analysis.requirements:
-        if ends := result.monte_carlo.percentiles:
-            spare_below = 0.0 if result.lower is None else ends[0.135] - result.rss.min
-            spare_above = 0.0 if result.upper is None else result.rss.max - ends[99.865]
-            if max(spare_below, spare_above) > _CLEARLY_INSIDE * result.rss.sigma:
-                names.append(result.name)
-    return names
-
-
-def passes_with_margin(allocation: Allocation) -> bool:
-    """Whether it passes, with so few rejects where RSS overstates them that other random numbers would pass too."""
-    if (analysis := allocation.confirmation) is None or allocation.verdict is not Verdict.PASS:
-        return False
-    for result in map(analysis.__getitem__, overstated(analysis)):
-        sampled = result.monte_carlo
-        rejects = max(sampled.below, sampled.above) + sampled.failed
-        if rejects + _STANDARD_ERRORS * math.sqrt(rejects) > result.allowed_ppm * 1e-6 * sampled.samples:
-            return False
-    return True
 
 
 def corrected(

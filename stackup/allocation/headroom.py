@@ -1,27 +1,44 @@
 """How far each tolerance can open while all the others stay as they are."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from stackup.allocation.constraints import FEASIBILITY_TOLERANCE, Constraints
-from stackup.allocation.optimum import UNLIMITED_FACTOR
+from stackup.allocation.problem import UNLIMITED_FACTOR, AllocationProblem
+from stackup.allocation.rules import DrawingRules
 
 
-def widest_alone(constraints: Constraints, h: np.ndarray) -> list[tuple[float, str] | None]:
-    """For each tolerance, the half-width at which it violates a limit, and that limit's name; None if it never does.
+class Limit(NamedTuple):
+    """The half-width at which a tolerance reaches a limit, and that limit's name."""
 
-    A tolerance that acts on a limit which `h` already violates cannot open at all.
+    half_width: float
+    name: str
+
+
+def widest_alone(problem: AllocationProblem, rules: DrawingRules) -> list[Limit | None]:
+    """The first limit that each tolerance reaches, together with those tied to it; None if it never does.
+
+    A tolerance that acts on a limit which the drawing already violates cannot open at all.
     """
+    constraints, h = problem.constraints, problem.before
     violation, gradient = constraints.violation(h), constraints.gradient(h)
-    widest: list[tuple[float, str] | None] = []
-    for column, affected in enumerate(constraints.depends_on.T):
-        if not affected.any():
-            widest.append(None)
-        elif violation[affected].max() > FEASIBILITY_TOLERANCE:
-            widest.append((float(h[column]), constraints.names[affected][np.argmax(violation[affected])]))
-        else:
-            estimate = _estimate(constraints, h[column], violation, gradient[:, column])
-            widest.append(_crossing(constraints, h, column, estimate))
-    return widest
+    drawn, refined = {**rules.others, **problem.named(h)}, dict[str, list[Limit]]()
+    for finer, coarser in rules.refinements:
+        refined.setdefault(finer, []).append(Limit(drawn[coarser], coarser))
+    widest: dict[int, Limit | None] = {}
+    for group in problem.ties.groups:
+        names, width = [problem.tolerances[i].name for i in group], float(h[group].min())
+        affected = constraints.depends_on[:, group].any(axis=1) & ~problem.is_unlimited[group[0]]
+        limits: list[Limit | None] = [limit for n in names for limit in refined.get(n, ()) if limit.name not in names]
+        if affected.any() and violation[affected].max() > FEASIBILITY_TOLERANCE:
+            limits.append(Limit(width, constraints.names[affected][np.argmax(violation[affected])]))
+        elif affected.any():
+            estimate = _estimate(constraints, width, violation, gradient[:, group].sum(axis=1))
+            limits.append(_crossing(constraints, h, group, estimate))
+        first = min(filter(None, limits), default=None)
+        widest |= {i: first and Limit(max(first.half_width, float(h[i])), first.name) for i in group.tolist()}
+    return [widest[i] for i in range(len(h))]
 
 
 def _estimate(constraints: Constraints, width: float, violation: np.ndarray, slope: np.ndarray) -> float:
@@ -33,22 +50,22 @@ def _estimate(constraints: Constraints, width: float, violation: np.ndarray, slo
     return float(np.clip(np.min(crossings, initial=np.inf), width, 1e3 * width)) or 1e-3
 
 
-def _crossing(constraints: Constraints, h: np.ndarray, column: int, estimate: float) -> tuple[float, str] | None:
+def _crossing(constraints: Constraints, h: np.ndarray, group: np.ndarray, estimate: float) -> Limit | None:
     from scipy.optimize import brentq
 
-    affected, trial = constraints.depends_on[:, column], h.copy()
+    affected, trial = constraints.depends_on[:, group].any(axis=1), h.copy()
 
     def violation(width: float) -> np.ndarray:
-        trial[column] = width
+        trial[group] = width
         return constraints.violation(trial)[affected]
 
-    low, width = float(h[column]), estimate
+    low, width = float(h[group].min()), estimate
     while (violations := violation(width)).max() < -1e-12:
         low, width = width, 2 * width
-        if width > UNLIMITED_FACTOR * (h[column] or 1.0):
+        if width > UNLIMITED_FACTOR * (h[group].max() or 1.0):
             return None
     if violations.max() > 1e-12:
         inside = violation(low).max() < 0
         width = brentq(lambda width: violation(width).max(), low, width, xtol=1e-300, rtol=1e-10) if inside else low
         violations = violation(width)
-    return width, constraints.names[affected][np.argmax(violations)]
+    return Limit(width, constraints.names[affected][np.argmax(violations)])

@@ -25,7 +25,7 @@ def minimise_cost(problem: AllocationProblem, start: np.ndarray) -> tuple[np.nda
     """
     barrier = _Barrier(problem, start)
     x = start[barrier.chosen]
-    slack, first_cost = barrier.slack(x), barrier.costs.total(x)
+    slack, first_cost = barrier.slack(x), barrier.cost(x)
     mu = first_cost / len(slack)
     multipliers, stalls = mu / slack, 0
     for _ in range(_MAX_STEPS):
@@ -35,10 +35,10 @@ def minimise_cost(problem: AllocationProblem, start: np.ndarray) -> tuple[np.nda
         x, slack = barrier.line_search(x, slack, step, slack_step, decrease, mu)
         stalls = stalls + 1 if np.allclose(x, previous, rtol=1e-13, atol=0) else 0
         if stalls > _MAX_STALLS:  # a slack is down to its rounding
-            converged = max(decrease, mu) <= _CLOSE * barrier.costs.total(x)
+            converged = max(decrease, mu) <= _CLOSE * barrier.cost(x)
             return _snap_to_bounds(problem, barrier.all_half_widths(x)), converged
         if decrease <= mu:
-            if mu <= _LAST_BARRIER * max(barrier.costs.total(x), 1e-15 * first_cost):
+            if mu <= _LAST_BARRIER * max(barrier.cost(x), 1e-15 * first_cost):
                 return _snap_to_bounds(problem, barrier.all_half_widths(x)), True
             mu /= 5
     return barrier.all_half_widths(x), False
@@ -46,23 +46,45 @@ def minimise_cost(problem: AllocationProblem, start: np.ndarray) -> tuple[np.nda
 
 @dataclass(frozen=True, eq=False)
 class _Barrier:
-    """`cost - mu · Σ log slack` in the n movable half-widths x. Its M + 2n slacks: constraints, then bounds."""
+    """`cost - mu · Σ log slack` in the half-widths x of n movable groups. M + 2n slacks: constraints, bounds."""
 
     problem: AllocationProblem
     start: np.ndarray
 
     @cached_property
-    def chosen(self) -> np.ndarray:
-        return np.flatnonzero(self.problem.movable)
+    def _groups(self) -> list[np.ndarray]:
+        return list(self.problem.ties.among(self.problem.movable))
 
     @cached_property
-    def costs(self) -> Costs:
-        return self.problem.costs[self.chosen]
+    def chosen(self) -> np.ndarray:
+        """(n,) the leaders."""
+        return np.array([group[0] for group in self._groups])
+
+    @cached_property
+    def _members(self) -> np.ndarray:
+        return np.concatenate(self._groups)
+
+    @cached_property
+    def _sizes(self) -> np.ndarray:
+        return np.array([len(group) for group in self._groups])
+
+    @cached_property
+    def _costs(self) -> Costs:
+        return self.problem.costs[self._members]
+
+    def cost(self, x: np.ndarray) -> float:
+        return self._costs.total(np.repeat(x, self._sizes))
 
     def all_half_widths(self, x: np.ndarray) -> np.ndarray:
         h = self.start.copy()
-        h[self.chosen] = x
+        h[self._members] = np.repeat(x, self._sizes)
         return h
+
+    def _by_group(self, of_members: np.ndarray) -> np.ndarray:
+        """Sums along the last axis."""
+        if len(self._members) == len(self.chosen):
+            return of_members
+        return np.add.reduceat(of_members, np.cumsum(self._sizes) - self._sizes, axis=-1)
 
     def slack(self, x: np.ndarray) -> np.ndarray:
         lower_bound, upper_bound = self.problem.lower_bound[self.chosen], self.problem.upper_bound[self.chosen]
@@ -78,15 +100,16 @@ class _Barrier:
         splits = [len(constraints.room), len(constraints.room) + len(x)]
         push, push_up, push_down = np.split(mu / slack, splits)
         stiffness, lower_stiffness, upper_stiffness = np.split(multipliers / slack, splits)
-        gradient = constraints.gradient(h)[:, self.chosen]
-        cost_gradient, cost_curvature = self.costs.derivatives(x)
+        gradient = self._by_group(constraints.gradient(h)[:, self._members])
+        cost_gradient, cost_curvature = map(self._by_group, self._costs.derivatives(h[self._members]))
         columns = np.column_stack([cost_gradient + push @ gradient - push_up + push_down, gradient.T])
         curvature = constraints.curvature(h, multipliers[: splits[0]])
         diagonal = cost_curvature + lower_stiffness + upper_stiffness
         if curvature.ndim == 1:
-            solved = columns / (diagonal + curvature[self.chosen])[:, None]
+            solved = columns / (diagonal + self._by_group(curvature[self._members]))[:, None]
         else:
-            solved = np.linalg.solve(np.diag(diagonal) + curvature[np.ix_(self.chosen, self.chosen)], columns)
+            hessian = self._by_group(self._by_group(curvature[np.ix_(self._members, self._members)]).T)
+            solved = np.linalg.solve(np.diag(diagonal) + hessian, columns)
         coupled = gradient @ solved  # Woodbury's identity takes in the constraints' stiffness
         system = coupled[:, 1:] + np.diag(1 / stiffness + 1e-15 * coupled[:, 1:].diagonal())
         step = solved[:, 1:] @ np.linalg.solve(system, coupled[:, 0]) - solved[:, 0]
@@ -97,12 +120,12 @@ class _Barrier:
     ) -> tuple[np.ndarray, np.ndarray]:
         """x and its slacks after as much of the step as stays inside and lowers the barrier."""
         length = 0.99 / max(np.max(-slack_step / slack), 0.99)
-        cost = self.costs.total(x)
+        cost = self.cost(x)
         for _ in range(40):
             moved = x + length * step
             moved_slack = self.slack(moved)
             if np.all(moved_slack > 0.002 * slack):
-                change = self.costs.total(moved) - cost - mu * np.log(moved_slack / slack).sum()
+                change = self.cost(moved) - cost - mu * np.log(moved_slack / slack).sum()
                 if change <= 1e-14 * cost - 1e-4 * length * decrease:
                     return moved, moved_slack
             length /= 2

@@ -7,10 +7,7 @@ import numpy as np
 
 from stackup.allocation.constraints import FEASIBILITY_TOLERANCE
 from stackup.allocation.interior_point import minimise_cost
-from stackup.allocation.problem import AllocationProblem
-
-UNLIMITED_FACTOR = 1e6
-"""A tolerance that can open by this factor has no practical limit."""
+from stackup.allocation.problem import UNLIMITED_FACTOR, AllocationProblem
 
 _MAX_CUTS = 100
 
@@ -26,11 +23,28 @@ class Optimum:
 
 
 def least_cost(problem: AllocationProblem) -> Optimum:
-    """The cheapest half-widths of a problem that is not blocked. A free one stays as drawn, or goes to its `max`."""
-    is_free = problem.is_free
-    at_rest = np.where(
-        np.isfinite(problem.upper_bound), problem.upper_bound, np.maximum(problem.before, problem.lower_bound)
-    )
+    """The cheapest half-widths of a problem that is not blocked.
+
+    Where a tolerance passes one that it refines, the two are equal at the optimum. So they are tied, the worst pair
+    first. But a free one is there for a reason that the model does not know, and is never opened for another's sake.
+    """
+    finer, coarser = problem.order.T
+    while True:
+        optimum = _least_cost_in_any_order(problem)
+        h, is_free = optimum.half_widths, optimum.is_free
+        excess = np.where(is_free[finer], 0, h[finer] / np.maximum(h[coarser], 1e-300) - 1)
+        if not np.any(excess > 1e-9):
+            return replace(optimum, half_widths=problem.ordered(h) if len(finer) else h)
+        pair = problem.order[np.argmax(excess)]
+        if is_free[pair[1]]:
+            problem = replace(problem, upper_bound=np.where(np.arange(len(h)) == pair[1], h, problem.upper_bound))
+        else:
+            problem = replace(problem, ties=problem.ties.joined(pair))
+        problem = problem.with_shared_bounds()
+
+
+def _least_cost_in_any_order(problem: AllocationProblem) -> Optimum:
+    is_free, at_rest = problem.is_free, problem.at_rest
     far = UNLIMITED_FACTOR * problem.reference
     solve, tries = (_solve_by_cuts, 6) if problem.constraints.is_nonsmooth.any() else (_solve_smooth, 32)
     while True:
@@ -73,7 +87,8 @@ def proportional(problem: AllocationProblem) -> Optimum | None:
 
 def scaled(problem: AllocationProblem, scale: float) -> np.ndarray:
     """The drawing's half-widths times `scale`, within their ranges. The free ones stay."""
-    return np.clip(np.where(problem.is_free, 1.0, scale) * problem.before, problem.lower_bound, problem.upper_bound)
+    h = np.clip(np.where(problem.is_free, 1.0, scale) * problem.drawn, problem.lower_bound, problem.upper_bound)
+    return h if problem.admits(h) else problem.ordered(h)
 
 
 def _solve_smooth(problem: AllocationProblem) -> tuple[np.ndarray, bool]:

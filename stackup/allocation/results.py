@@ -24,6 +24,8 @@ class Stop(StrEnum):
     MIN = "min"
     MAX = "max"
     ONLY_LOOSEN = "only-loosen"
+    TIED = "tied"
+    REFINEMENT = "refinement"
 
 
 @dataclass(frozen=True)
@@ -37,16 +39,18 @@ class Proposal:
         tolerance: The tolerance as drawn today.
         after: The half-width at the exact optimum of the linearised model.
         drawing: The half-width for the drawing: rounded down, and tighter still if Monte Carlo called for that.
-            It is today's, though `after` is tighter, where Monte Carlo passes with that.
+            Where `after` is tighter than today's, it is as near to today's as Monte Carlo allows.
         iso_class: The ISO 286 class that gives `drawing`, for a size that had one.
-        stop: The bound that keeps it where it is: `fixed`, `free` (nothing depends on it), `min`, `max` or
-            `only-loosen`. None if the requirements alone set it.
-        widest: The half-width at which this tolerance alone violates a limit, with all others as drawn today. None
-            if it never does.
+        stop: The bound that keeps it where it is: `fixed`, `free` (nothing limits it), `min`, `max`,
+            `only-loosen`, `tied` (a bound of one that it is tied to) or `refinement` (it has reached a callout that it
+            refines, or that refines it). None if the requirements alone set it.
+        widest: The half-width at which this tolerance and those tied to it violate a limit, with all others as drawn
+            today. None if they never do.
         limited_by: The name of that limit.
         cost_before: The cost of today's half-width, in the currency of the tolerance's `cost`.
         cost_after: The cost of `after`.
         cost_drawing: The cost of `drawing`.
+        tied_to: The other tolerances that get the same half-width.
     """
 
     tolerance: Tolerance
@@ -59,6 +63,7 @@ class Proposal:
     cost_before: float
     cost_after: float | None
     cost_drawing: float | None
+    tied_to: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:
@@ -136,6 +141,7 @@ class Allocation:
         fits: The simulated assembly rate of each fit, with those values.
         corrected: The limits that the exact model missed at first, and for which the values were tightened.
         notes: Warnings, such as that the search stopped early.
+        waived: The limits that the values miss by RSS, and that were left to the exact model.
     """
 
     method: Accumulation
@@ -148,6 +154,7 @@ class Allocation:
     fits: tuple[FitCheck, ...] = ()
     corrected: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    waived: tuple[str, ...] = ()
 
     @property
     def cost_before(self) -> float:

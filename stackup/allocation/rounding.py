@@ -1,12 +1,13 @@
 """Values that go on a drawing: the optimum rounded down to preferred numbers, or to ISO 286 grades."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stackup.allocation.problem import AllocationProblem
+from stackup.allocation.rules import DrawingRules
 from stackup.errors import ModelError
 from stackup.model.assembly import Assembly
 from stackup.model.tables import Tolerance
@@ -72,69 +73,95 @@ def figures_below(value: float, figures: int) -> float:
     return float(f"{math.floor(value * _REACHED / 10.0**power)}e{power}")
 
 
-def rounded_down(
-    problem: AllocationProblem, optimum: np.ndarray, sizes: Mapping[str, IsoSize], *, exact: bool
-) -> np.ndarray:
-    """(T,) half-widths for the drawing. Where a narrower tolerance can break a limit, they get more figures.
+@dataclass(frozen=True, eq=False)
+class Rounding:
+    """Half-widths (T,) as a drawing can hold them: preferred numbers and IT grades, or if `exact` six figures."""
 
-    A drawing that meets the limits stays as it is, if rounding takes all that the optimum would save.
-    """
+    problem: AllocationProblem
+    sizes: Mapping[str, IsoSize]
+    rules: DrawingRules
+    exact: bool
 
-    def preferred(tolerance: Tolerance, half_width: float) -> float:
-        size = sizes.get(tolerance.name)
+    def of_optimum(self, optimum: np.ndarray) -> np.ndarray:
+        """Where a narrower tolerance can break a limit, the values get more figures.
+
+        A drawing that meets the limits stays as it is, if rounding takes all that the optimum would save.
+        """
+        problem, before = self.problem, self.problem.before
+        candidates = (self.down(optimum, figures) for figures in ((None,) if self.exact else (None, 2, 4)))
+        h = next(filter(problem.constraints.are_met, candidates), optimum)
+        is_no_dearer = problem.costs.total(before) <= problem.costs.total(h)
+        return before if is_no_dearer and problem.admits(before) and problem.constraints.are_met(before) else h
+
+    def down(self, widest: np.ndarray, figures: int | None = None) -> np.ndarray:
+        """Rounding goes neither below a `min`, nor below a drawing's value that `widest` allows, nor off a `max`."""
+        problem, figures = self.problem, 6 if self.exact else figures
+        h = np.array([self._below(row, h, figures) for row, h in zip(problem.tolerances, widest, strict=True)])
+        h = problem.ties.least(h)
+        h = np.maximum(np.where(widest >= problem.upper_bound, problem.upper_bound, h), problem.lower_bound)
+        is_drawn = (problem.drawn <= np.minimum(widest * _REACHED, problem.upper_bound * _REACHED)) & (
+            h < problem.drawn * _REACHED
+        )
+        h = np.where(is_drawn, problem.drawn, h)
+        return h if problem.admits(h) else problem.ordered(h)
+
+    def _below(self, tolerance: Tolerance, half_width: float, figures: int | None) -> float:
+        if not half_width:
+            return 0.0
+        if figures:
+            return figures_below(half_width, figures)
+        size = self.sizes.get(tolerance.name)
         if size and (grade := size.grade_within(half_width)):
             return size.half_width(grade)
-        multiple = 1 if tolerance.kind is Kind.DIMENSION else 2  # a zone is written whole
-        return preferred_below(multiple * half_width) / multiple
-
-    def to_figures(figures: int) -> Callable[[Tolerance, float], float]:
-        return lambda _, half_width: figures_below(half_width, figures)
-
-    rules = [to_figures(6)] if exact else [preferred, to_figures(2), to_figures(4)]
-    candidates = (_rounded(problem, optimum, rule) for rule in rules)
-    h = next(filter(problem.constraints.are_met, candidates), optimum)
-    before = problem.before
-    is_in_bounds = np.all((problem.lower_bound <= before) & (before <= problem.upper_bound))
-    if is_in_bounds and problem.constraints.are_met(before) and problem.costs.total(before) <= problem.costs.total(h):
-        return before
-    return h
-
-
-def _rounded(problem: AllocationProblem, optimum: np.ndarray, rule: Callable[[Tolerance, float], float]) -> np.ndarray:
-    """Rounding goes neither below a `min`, nor below a drawing's value that the optimum allows, nor off a `max`."""
-    h = np.array([rule(tolerance, h) if h else h for tolerance, h in zip(problem.tolerances, optimum, strict=True)])
-    allowed = (problem.before <= optimum * _REACHED) & (h < problem.before * _REACHED)
-    h = np.maximum(np.where(allowed, problem.before, h), problem.lower_bound)
-    return np.where(optimum >= problem.upper_bound, problem.upper_bound, h)
+        is_whole = tolerance.kind is not Kind.DIMENSION or tolerance.name in self.rules.kept_limits
+        return preferred_below(2 * half_width) / 2 if is_whole else preferred_below(half_width)
 
 
 def with_classes(
-    drawing: Assembly, proposed: Assembly, sizes: Mapping[str, IsoSize], is_feasible: Callable[[Assembly], bool]
+    drawing: Assembly,
+    proposed: Assembly,
+    sizes: Mapping[str, IsoSize],
+    groups: Sequence[Sequence[str]],
+    is_feasible: Callable[[Assembly], bool],
 ) -> tuple[Assembly, dict[str, str]]:
     """The proposal with a class of the same letters for each changed ISO size that can have one, and those classes.
 
-    A class grows away from its fundamental deviation, which moves the mean. So each is tried on the whole assembly,
-    and where none is feasible, the size keeps its middle and is written with deviations.
+    A class grows away from its fundamental deviation, which can move the mean. So each is tried on the whole assembly,
+    and where none is feasible, the size is written with deviations. The tolerances of a group stay equal.
     """
-    classes = {}
-    for name, size in sizes.items():
-        before, after = drawing.tolerances_by_name[name], proposed.tolerances_by_name[name]
-        letters, drawn = iso286.split_class(size.tolerance_class)
-        coarsest = size.grade_within(after.half_width)
-        if after == before or coarsest is None:
+    classes: dict[str, str] = {}
+    for group in groups:
+        before, after = drawing.tolerances_by_name, proposed.tolerances_by_name
+        if not (changed := [name for name in group if name in sizes and after[name] != before[name]]):
             continue
-        for grade in range(coarsest, min(drawn, coarsest - 1), -1):
-            trial = _with_class(proposed, name, replace(size, tolerance_class=f"{letters}{grade}"))
-            if trial and size.half_width(grade) * _REACHED >= (before.min or 0) and is_feasible(trial):
-                proposed, classes[name] = trial, f"{letters}{grade}"
+        first, least = sizes[changed[0]], max(before[name].min or 0 for name in group)
+        coarsest, drawn = first.grade_within(after[changed[0]].half_width), iso286.split_class(first.tolerance_class)[1]
+        for grade in range(coarsest, min(drawn, coarsest - 1), -1) if coarsest else ():
+            rows = {name: _in_grade(before[name], sizes[name], grade) for name in changed}
+            widths = [row.half_width if (row := rows.get(name, after[name])) else math.inf for name in group]
+            if max(widths) > min(widths) * _REACHED or not least <= widths[0] * _REACHED < math.inf:
+                continue
+            trial = replace(proposed, tolerances=[_with_band(row, rows.get(row.name)) for row in proposed.tolerances])
+            if is_feasible(trial):
+                proposed = trial
+                classes |= {name: _class_in(sizes[name], grade) for name in changed}
                 break
     return proposed, classes
 
 
-def _with_class(assembly: Assembly, name: str, size: IsoSize) -> Assembly | None:
+def _class_in(size: IsoSize, grade: int) -> str:
+    return f"{iso286.split_class(size.tolerance_class)[0]}{grade}"
+
+
+def _in_grade(drawn: Tolerance, size: IsoSize, grade: int) -> Tolerance | None:
+    if grade == iso286.split_class(size.tolerance_class)[1]:
+        return drawn
     try:
-        lower, upper = (deviation / size.unit_mm for deviation in iso286.deviations(size.size_mm, size.tolerance_class))
+        lower, upper = iso286.deviations(size.size_mm, _class_in(size, grade))
     except ModelError:  # such as j9, which the standard lacks
         return None
-    rows = [replace(row, lower=lower, upper=upper) if row.name == name else row for row in assembly.tolerances]
-    return replace(assembly, tolerances=rows)
+    return replace(drawn, lower=lower / size.unit_mm, upper=upper / size.unit_mm)
+
+
+def _with_band(row: Tolerance, band: Tolerance | None) -> Tolerance:
+    return row if band is None else replace(row, lower=band.lower, upper=band.upper)

@@ -1,5 +1,6 @@
 """The gauges of a drawing, for simulated parts: what `gauge_part` finds on features of perfect form."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
@@ -31,13 +32,14 @@ class _Held:
     tolerance: float
     modifier: Modifier
     is_datum: bool = False
+    maximum: float = math.inf
 
     def room(self, radius: np.ndarray) -> np.ndarray:
         """How far its axis may stray. At M or L that is until the surface meets the virtual boundary."""
         if not self.modifier:
             return np.full(len(radius), self.tolerance / 2)
         boundary = virtual_size(self.feature, self.tolerance, self.modifier) / 2
-        return material_side(self.feature, self.modifier) * (boundary - radius)
+        return np.minimum(material_side(self.feature, self.modifier) * (boundary - radius), self.maximum / 2)
 
 
 class SimulatedGauge:
@@ -101,14 +103,14 @@ def tilts(freedom: Freedom, feature: Feature) -> bool:
 
 
 def _toleranced(callout: SimulatedCallout) -> Iterator[_Held]:
-    zone, modifier = callout.zone, callout.check.modifier
+    zone, modifier, maximum = callout.zone, callout.check.modifier, callout.check.maximum or math.inf
     for feature in (callout.drawing.by_name[name] for name in callout.features):
         offsets = outline(feature, None if zone.shape is ZoneShape.SPHERE else feature.length)
         if zone.projection:
             end = np.sign(zone.projection) * (feature.length or 0.0) / 2
             offsets = np.outer([end, end + zone.projection], feature.axis)
         for middle in callout.zones(feature.name):
-            yield _Held(feature, middle, offsets, callout.tolerance(feature.name), modifier)
+            yield _Held(feature, middle, offsets, callout.tolerance(feature.name), modifier, maximum=maximum)
 
 
 def _floating(callout: SimulatedCallout) -> Iterator[_Held]:

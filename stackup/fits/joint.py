@@ -67,7 +67,7 @@ class JointSolver:
         for hole, pin, outer, inner in zip(fit.holes, fit.pins, holes, pins, strict=True):
             inner = moved_feature(inner, self._seat)
             _require_aligned(fit, outer, inner)
-            bolt = None if outer.is_external or inner.is_external else _bolt(fit, hole, pin)
+            bolt = None if outer.is_external or inner.is_external else bolt_of(fit, hole, pin)
             is_upright = not (can_tilt(hole) or can_tilt(pin) or tilts(freedom, outer) or tilts(freedom, inner))
             is_upright &= abs(outer.axis @ inner.axis) > 1 - 1e-14 or abs(outer.axis @ inner.axis) < 1e-7
             on_hole, on_pin = _contacts(outer, inner, bolt is not None, is_upright)
@@ -157,7 +157,8 @@ def _require_aligned(fit: Fit, hole: Feature, pin: Feature) -> None:
         )
 
 
-def _bolt(fit: Fit, hole: Member, pin: Member) -> float:
+def bolt_of(fit: Fit, hole: Member, pin: Member) -> float:
+    """The diameter in mm of the floating fastener through two holes."""
     return fit.bolt or min(largest_bolt(member.feature, member.part.drawing) for member in (hole, pin))
 
 

@@ -106,7 +106,11 @@ class PartSampler:
             missing = [self._missing_variance(pattern, name, variables) for name in pattern.modes]
             amounts = _stacked(pattern.sources, variables) * np.sqrt(np.maximum(sum(missing) / len(missing), 0))
             for name, modes in pattern.modes.items():
-                motions[name] += modes @ amounts
+                motion = modes @ amounts
+                motion[:3] += (
+                    np.cross(motion[3:], motion[:3], axis=0) / 2
+                )  # along the arc, or the pattern would stretch
+                motions[name] += motion
         for name in moving:
             self._apply_measured_shifts(name, motions[name], variables)
         done: set[str] = set()
@@ -160,6 +164,8 @@ class PartSampler:
             grows = material_side(self._drawn[name], callout.check.modifier) is Side.OUTSIDE
             departure = deviation - size.lower if grows else size.upper - deviation
             three_sigma = three_sigma + np.clip(departure / 2, 0, size.half_width)
+            if callout.check.maximum is not None:
+                three_sigma = np.minimum(three_sigma, callout.check.maximum / 2 / self._unit)
         return three_sigma * (self._unit / (row.cpk if self._is_normal(row) else 1.0))
 
     def _row(self, callout: SimulatedCallout, name: str) -> Tolerance:

@@ -25,6 +25,7 @@ def stackup_data(study: StackupStudy) -> dict[str, Any]:
         ],
         "yield": result.conforming.share if result.conforming else None,
         "yield_interval": asdict(result.conforming.interval) if result.conforming else None,
+        "yield_with_fits": asdict(study.yield_with_fits) if study.yield_with_fits else None,
         "adjustments": [asdict(adjustment) for adjustment in result.adjustments],
         "joints": [asdict(joint) for joint in result.joints],
         "failed_assemblies": rate_data(result.failed) if result.failed else None,

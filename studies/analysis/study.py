@@ -10,6 +10,7 @@ from stackup import Analysis, Assembly, ModelError
 from stackup.fits import Fit, simulate_fit
 from stackup.joints.model import joints_of
 from stackup.model.terms import Acceptance
+from stackup.results.records import Interval
 from studies.analysis.fits import FitStudy, as_measured, fits_of, match_with_fits
 from studies.analysis.left_out import LeftOut
 from studies.analysis.measured import Match, Matching
@@ -41,6 +42,17 @@ class StackupStudy:
     def loop_matches(self) -> tuple[Match, ...]:
         """The measured characteristics that stand in for tolerances of the loop."""
         return self.matching.matches if self.matching else ()
+
+    @property
+    def yield_with_fits(self) -> Interval | None:
+        """The least and the greatest share that meets every requirement and assembles in every fit; None without fits.
+
+        The fits are sampled apart. Their failures may all fall on different assemblies, or all on the same ones.
+        """
+        shares = [fit.result.assembly_rate for fit in self.fits]
+        if shares and self.result.conforming:
+            shares.append(self.result.conforming.share)
+        return Interval(max(1 - sum(1 - share for share in shares), 0.0), min(shares)) if shares else None
 
 
 def analyze_model(

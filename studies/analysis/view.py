@@ -63,7 +63,10 @@ def stackup_sections(study: StackupStudy) -> Iterator[Section]:
     picture = loop_blocks(model, result)
     overview: list[Block] = [tables.overview(result, model.units)]
     if result.conforming:
-        overview.append(Text(tables.yield_text(result), brief=len(result.requirements) > 1))
+        text = tables.yield_text(result)
+        if both := study.yield_with_fits:
+            text += f" That leaves out the fits. With them it is between {both.min:.2%} and {both.max:.2%}."
+        overview.append(Text(text, brief=len(result.requirements) > 1 or bool(study.fits)))
     if result.failed and not result.adjustments:
         overview.append(Text(_failures(result), brief=True))
     yield Section("Overview", [*overview, fits_overview(study.fits, model.units), *picture])

@@ -37,7 +37,7 @@ def loosen(
     only_loosen: Annotated[bool, typer.Option("--only-loosen", help="Tighten no tolerance.")] = False,
     exact: Annotated[bool, typer.Option("--exact", help="Propose the optimum itself, not rounded values.")] = False,
     callouts: Annotated[
-        bool, typer.Option("--callouts", help="Allocate the position tolerances of the fits' holes and pins too.")
+        bool, typer.Option("--callouts", hidden=True, help="No effect: callouts are always allocated.")
     ] = False,
     samples: flags.Samples = DEFAULT_SAMPLES,
     seed: flags.Seed = 0,

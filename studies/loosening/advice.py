@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from stackup import Analysis, RequirementResult
 from stackup.allocation import Allocation, Blockage
 from stackup.allocation.constraints import travel_name
-from stackup.allocation.results import Accumulation, Stop
+from stackup.allocation.results import Accumulation, FitCheck, Stop
 from stackup.model.terms import Acceptance, Measure
+from studies.analysis.headlines import requirement_line
 from studies.analysis.tables import span
 from studies.loosening.study import LooseningStudy
 from studies.loosening.supplier import SupplierStatus, by_need
@@ -25,6 +26,14 @@ _LENGTHS = (*_DEVIATIONS, Measure.ANGLE, Measure.COAXIALITY)
 
 
 def findings(study: LooseningStudy) -> Iterator[Finding]:
+    """What fails with the parts as they are made comes first."""
+    as_measured = list(_as_measured(study))
+    yield from (finding for finding in as_measured if finding.verdict is Verdict.FAIL)
+    yield from _on_proposal(study)
+    yield from (finding for finding in as_measured if finding.verdict is not Verdict.FAIL)
+
+
+def _on_proposal(study: LooseningStudy) -> Iterator[Finding]:
     allocation = study.allocation
     yield from (Finding("fail", blockage.name, _why_blocked(study, blockage)) for blockage in allocation.blocked)
     if allocation.confirmation:
@@ -37,25 +46,35 @@ def findings(study: LooseningStudy) -> Iterator[Finding]:
                 allocation.method is Accumulation.WORST_CASE and result.requirement.method is Acceptance.STATISTICAL
             )
             worst = f"Its worst case is {span(result.worst_case)}. " if omits_worst_case else ""
-            yield Finding(result.verdict, result.name, worst + result.reason)
-    for fits, which in ((allocation.fits, ""), (study.fits_as_measured, ", with measured data")):
-        for fit in fits:
-            reason = f"{fit.assembled.share:.3%} of joints assemble; the target is {fit.target:.3%}."
-            yield Finding(fit.verdict, fit.name + which, reason)
+            line = requirement_line(result, study.model.units)
+            yield Finding(result.verdict, result.name, worst + result.reason, worst + line)
+    yield from (_on_fit(fit, fit.name) for fit in allocation.fits)
+
+
+def _as_measured(study: LooseningStudy) -> Iterator[Finding]:
+    yield from (_on_fit(fit, f"{fit.name}, with measured data") for fit in study.fits_as_measured)
     if study.as_measured and study.matching and study.matching.matches:
         for result in _with_limits(study.as_measured):
-            yield Finding(result.verdict, f"{result.name}, with measured data", result.reason)
+            line = requirement_line(result, study.model.units)
+            yield Finding(result.verdict, f"{result.name}, with measured data", result.reason, line)
+
+
+def _on_fit(fit: FitCheck, subject: str) -> Finding:
+    return Finding(
+        fit.verdict, subject, f"{fit.assembled.share:.3%} of joints assemble; the target is {fit.target:.3%}."
+    )
 
 
 def advice(study: LooseningStudy) -> Iterator[str]:
     allocation = study.allocation
-    yield from _failures_as_measured(study)
+    failures = list(_failures_as_measured(study))
+    yield from failures
     for blockage in allocation.blocked:
         yield f"{blockage.name}: {'; '.join(_remedies(study, blockage))}."
     if allocation.confirmation and allocation.verdict is Verdict.FAIL:
         yield "Do not use these values: they miss a target in Monte Carlo, and tighter ones did not correct that."
     elif allocation.confirmation:
-        yield from _changes(study)
+        yield from _changes(study, "After that, " if failures else "")
         yield from _cautions(study)
     yield from _for_suppliers(study)
 
@@ -97,9 +116,11 @@ def _summary(allocation: Allocation) -> str:
 def _why_blocked(study: LooseningStudy, blockage: Blockage) -> str:
     names = listed((blocker.name for blocker in blockage.blockers), _NAMED)
     if blockage.room is None or blockage.centre is None or blockage.needed is None:
+        if any(budget.name == blockage.name for budget in study.rules.budgets):
+            return f"Its clearance at MMC is too small for its zones, with {names} as tight as allowed."
         if names:
-            return f"Too many joints fail to assemble, with their sizes and callouts and {names} as tight as allowed."
-        return "No tolerances can meet it: its own sizes and callouts leave too little clearance."
+            return f"Too many joints fail to assemble, with {names} as tight as allowed."
+        return "No tolerances can meet it: its nominal sizes and positions leave too little clearance."
     unit, mean = _unit(study, blockage.name), figures(blockage.centre, 7)
     if blockage.room <= 0:
         where = f"{figures(-blockage.room, 4)}{unit} beyond" if blockage.room else "on"
@@ -172,13 +193,13 @@ def _unit(study: LooseningStudy, name: str) -> str:
     return "°" if name in angles else f" {study.model.units}"
 
 
-def _changes(study: LooseningStudy) -> Iterator[str]:
+def _changes(study: LooseningStudy, lead: str) -> Iterator[str]:
     ranked = by_importance(study)
     loosened, tightened = (
         [proposal for proposal in ranked if factor(proposal) > 1],
         [proposal for proposal in ranked if factor(proposal) < 1],
     )
-    for verb, chosen in (("Loosen", loosened), ("Tighten", tightened)):
+    for verb, chosen in ((f"{lead}loosen".capitalize(), loosened), ("Tighten", tightened)):
         if chosen:
             changes = (
                 f"{proposal.name} from {now(study, proposal)} to {proposed(study, proposal)}" for proposal in chosen
@@ -186,9 +207,19 @@ def _changes(study: LooseningStudy) -> Iterator[str]:
             yield f"{verb} {listed(changes, _NAMED)}."
     if loosened and tightened:
         yield "Make all the changes or none: the loosened tolerances use the margin that the tightened ones free."
-    if free := [proposal.name for proposal in ranked if proposal.stop is Stop.FREE and proposal.tolerance.max is None]:
+    free = [
+        proposal.name
+        for proposal in ranked
+        if proposal.stop is Stop.FREE and factor(proposal) == 1 and proposal.tolerance.max is None
+    ]
+    if sizes := [name for name in free if name in study.rules.kept_limits]:
         yield (
-            f"Left as drawn, since to first order no requirement depends on them: {listed(free)}. "
+            f"Left as drawn, since nothing limits how far they open to their one side: {listed(sizes)}. "
+            "Give one a max, or add a requirement on the play, and it is loosened too."
+        )
+    if others := [name for name in free if name not in sizes]:
+        yield (
+            f"Left as drawn, since to first order no requirement depends on them: {listed(others)}. "
             "Give one a max, and it is loosened to that and checked on the exact model."
         )
 
@@ -208,10 +239,9 @@ def _cautions(study: LooseningStudy) -> Iterator[str]:
     costs_more = (allocation.cost_drawing or 0.0) > allocation.cost_before
     if costs_more and limited and not allocation.fits and all(result.verdict is Verdict.PASS for result in limited):
         yield "The current drawing meets its targets by Monte Carlo. It is this method, or a max, that asks for more."
-        if allocation.method is Accumulation.RSS and all(
-            _passes_by_worst_case(study, result.name) for result in limited
-        ):
-            yield "Its worst case lies within the limits too, so try --method worst-case."
+    is_held_back = allocation.method is Accumulation.RSS and (costs_more or allocation.waived)
+    if is_held_back and limited and all(_passes_by_worst_case(study, result.name) for result in limited):
+        yield "The worst case of the current drawing lies within the limits, so --method worst-case may allow more."
     for result in limited:
         if result.name in allocation.binding and result.lower is not None and result.upper is not None:
             shift, room = (result.lower + result.upper) / 2 - result.mean, (result.upper - result.lower) / 2

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from stackup import Analysis, Assembly
-from stackup.allocation import Proposal
+from stackup import Analysis
+from stackup.allocation import Blockage, Proposal
 from stackup.allocation.results import FitCheck
+from stackup.model.terms import Kind
 from studies.loosening.study import LooseningStudy
-from studies.loosening.supplier import SupplierCapability
+from studies.loosening.wording import now, proposed
 
 
 def loosening_data(study: LooseningStudy) -> dict[str, Any]:
@@ -25,10 +26,7 @@ def loosening_data(study: LooseningStudy) -> dict[str, Any]:
         "cost_after": allocation.cost_after,
         "cost_drawing": allocation.cost_drawing,
         "scale": allocation.scale,
-        "tolerances": [
-            _proposal(proposal, allocation.assembly, study.supplied.get(proposal.name))
-            for proposal in allocation.tolerances
-        ],
+        "tolerances": [_proposal(study, proposal) for proposal in allocation.tolerances],
         "requirements": [
             {"name": result.name, "lower": result.lower, "upper": result.upper, "target_cpk": result.requirement.cpk}
             | {label: _figures(analysis, result.name) if analysis else None for label, analysis in analyses.items()}
@@ -41,24 +39,37 @@ def loosening_data(study: LooseningStudy) -> dict[str, Any]:
         ],
         "binding": allocation.binding,
         "corrected": allocation.corrected,
-        "blocked": [asdict(blockage) for blockage in allocation.blocked],
+        "waived": allocation.waived,
+        "blocked": [_blockage(blockage) for blockage in allocation.blocked],
         "samples": study.options.samples,
         "seed": study.options.seed,
     }
 
 
-def _proposal(proposal: Proposal, proposed: Assembly | None, supplied: SupplierCapability | None) -> dict[str, Any]:
-    band = proposed.tolerances_by_name[proposal.name] if proposed else None
-    shown = ("name", "before", "after", "drawing", "iso_class", "stop", "headroom", "widest", "limited_by")
+def _proposal(study: LooseningStudy, proposal: Proposal) -> dict[str, Any]:
+    assembly, supplied = study.allocation.assembly, study.supplied.get(proposal.name)
+    band = assembly.tolerances_by_name[proposal.name] if assembly else None
+    shown = ("name", "before", "after", "drawing", "iso_class", "stop", "headroom", "widest", "limited_by", "tied_to")
+    half_widths = {name: getattr(proposal, name) for name in ("before", "after", "drawing", "widest")}
+    half_widths["held"] = supplied.held if supplied else None
     return {name: getattr(proposal, name) for name in shown} | {
         "lower": band.lower if band else None,
         "upper": band.upper if band else None,
+        "is_zone": proposal.tolerance.kind is not Kind.DIMENSION,
+        "width": {name: None if half is None else 2 * half for name, half in half_widths.items()},
+        "notation": {"before": now(study, proposal), "drawing": proposed(study, proposal)},
+        "kept_limit": study.rules.kept_limits.get(proposal.name),
         "free": proposal.stop == "free",
         "cost_before": proposal.cost_before,
         "cost_after": proposal.cost_after,
         "cost_drawing": proposal.cost_drawing,
         "supplier": {"held": supplied.held, "standing": supplied.standing} if supplied else None,
     }
+
+
+def _blockage(blockage: Blockage) -> dict[str, Any]:
+    blockers = [asdict(blocker) | {"width": 2 * blocker.half_width} for blocker in blockage.blockers]
+    return asdict(blockage) | {"blockers": blockers}
 
 
 def _rate(fits: Sequence[FitCheck], name: str) -> dict[str, Any] | None:

@@ -7,12 +7,15 @@ import stackup
 from scans.errors import InputError
 from scans.reports import Measurements
 from stackup import Analysis, ModelError
-from stackup.allocation import Allocation, IsoSize, allocate
-from stackup.allocation.results import FitCheck
+from stackup.allocation import Allocation, DrawingRules, FitTarget, IsoSize, allocate
+from stackup.allocation.results import Accumulation, FitCheck
+from stackup.fits import Fit, clearances
+from stackup.model.terms import term
 from studies.analysis.fits import as_measured, fits_of, match_with_fits
 from studies.analysis.left_out import LeftOut
 from studies.analysis.measured import Matching
-from studies.loosening.fits import target_of, with_callouts
+from studies.loosening.callouts import with_callouts
+from studies.loosening.rules import rules_of
 from studies.loosening.supplier import SupplierCapability, supplied
 from studies.model import Model
 from studies.progress import Progress, stage
@@ -21,7 +24,7 @@ from virtualgauge.common.units import LENGTHS
 
 @dataclass(frozen=True)
 class AllocationOptions:
-    """The options of `stackup.allocation.allocate`, and whether the fits' position `callouts` are allocated too."""
+    """The options of `stackup.allocation.allocate`. `callouts` has no effect: they are always allocated."""
 
     method: str = "rss"
     in_proportion: bool = False
@@ -45,6 +48,7 @@ class LooseningStudy:
     as_measured: Analysis | None = None
     fits_as_measured: tuple[FitCheck, ...] = ()
     supplied: Mapping[str, SupplierCapability] = field(default_factory=dict)
+    rules: DrawingRules = field(default_factory=DrawingRules)
 
 
 def loosen_model(
@@ -56,12 +60,11 @@ def loosen_model(
 ) -> LooseningStudy:
     """The cheapest tolerances that meet the model's requirements and fits, beside the drawing's and the supplier's.
 
-    A model that has fits and no tolerance of its own has its callouts allocated unasked.
+    The study's model has the sizes and callouts of the fits among its tolerances.
     """
     options = options or AllocationOptions()
     try:
-        if model.fits and (options.callouts or not model.assembly.tolerances):
-            model, options = with_callouts(model), replace(options, callouts=True)
+        model = with_callouts(model)
         _require_tolerances_and_limits(model)
         return _study(model, measurements, options, progress)
     except ModelError as error:
@@ -72,19 +75,26 @@ def _study(
     model: Model, measurements: Measurements | None, options: AllocationOptions, progress: Progress | None
 ) -> LooseningStudy:
     matching, fit_matches = (None, ()) if measurements is None else match_with_fits(model, measurements)
-    fits = {fit: target_of(fit) for fit in fits_of(model)}
+    fits = {fit: _target_of(fit) for fit in fits_of(model)}
     samples, seed = options.samples, options.seed
+    is_worst_case = term(Accumulation, options.method, "The method") is Accumulation.WORST_CASE
+    rules = rules_of(model, list(fits) if is_worst_case else [])
 
     stages = 3 if matching else 2
     current = stackup.analyze(model.assembly, samples=samples, seed=seed, progress=stage(progress, 0, stages))
     current_fits = tuple(target.check(model.assembly, samples, seed) for target in fits.values())
     arguments = {name: value for name, value in vars(options).items() if name != "callouts"}
     allocation = allocate(
-        model.assembly, sizes=_iso_sizes(model), fits=[*fits.values()], progress=stage(progress, 1, stages), **arguments
+        model.assembly,
+        sizes=_iso_sizes(model),
+        fits=[*fits.values()],
+        rules=rules,
+        progress=stage(progress, 1, stages),
+        **arguments,
     )
     if allocation.confirmation:
         allocation = replace(allocation, confirmation=LeftOut.of(model).analysis(allocation.confirmation))
-    study = LooseningStudy(model, options, allocation, LeftOut.of(model).analysis(current), current_fits)
+    study = LooseningStudy(model, options, allocation, LeftOut.of(model).analysis(current), current_fits, rules=rules)
     if matching is None:
         return study
     measured = matching.applied_to(allocation.assembly or model.assembly)
@@ -97,14 +107,20 @@ def _study(
         fits_as_measured=tuple(
             target.check(joint, samples, seed) for target, joint in joints.items() if joint.measured
         ),
-        supplied=supplied(allocation, matching),
+        supplied=supplied(allocation, matching, rules),
     )
+
+
+def _target_of(fit: Fit) -> FitTarget:
+    return FitTarget(fit.name, fit.rate, lambda assembly, samples, seed: clearances(assembly, fit, samples, seed))
 
 
 def _require_tolerances_and_limits(model: Model) -> None:
     assembly = model.assembly
     if not assembly.tolerances:
-        raise InputError(f"{model.path}: no loop, stack or fit in it has a tolerance, so there is none to loosen.")
+        raise InputError(
+            f"{model.path}: no loop, stack, joint or fit in it has a tolerance, so there is none to loosen."
+        )
     if model.stacks and all((row.lower, row.upper) == (None, None) for row in assembly.requirements):
         raise InputError(f"{model.path}: the gap has no limits to allocate tolerances for. Give --lower or --upper.")
 

@@ -1,11 +1,12 @@
 """Each proposal beside what the supplier holds today."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 
 from stackup import Tolerance
-from stackup.allocation import Allocation, Proposal
+from stackup.allocation import Allocation, DrawingRules, Proposal
 from stackup.allocation.results import Stop
 from stackup.model.terms import Kind
 from studies.analysis.measured import Match, Matching
@@ -22,11 +23,15 @@ class SupplierStatus(StrEnum):
 
 @dataclass(frozen=True)
 class SupplierCapability:
-    """`held` is the narrowest half-width, about the drawing's middle, that the parts meet at the tolerance's Cpk."""
+    """`held` is the narrowest half-width, about the drawing's middle, that the parts meet at the tolerance's Cpk.
+
+    `growth` is that of `DrawingRules`: not 0 for a size that can only open to one side.
+    """
 
     proposal: Proposal
     match: Match
     proposed: Tolerance
+    growth: int = 0
 
     @property
     def held(self) -> float:
@@ -38,17 +43,31 @@ class SupplierCapability:
         meets_drawing = _within(held, proposal.before)
         if _within(_held(self.proposed, self.match), self.proposed.half_width):  # an ISO class moves the middle
             return SupplierStatus.HOLDS if meets_drawing else SupplierStatus.OPEN
-        has_room = _within(held, proposal.tolerance.max) and _within(held, proposal.widest)
+        needed = self._needed
+        has_room = needed < math.inf and _within(needed, proposal.tolerance.max) and _within(needed, proposal.widest)
         may_open = has_room and proposal.stop is not Stop.FIXED and not meets_drawing
         return SupplierStatus.OPEN_ALONE if may_open else SupplierStatus.IMPROVE
 
+    @property
+    def _needed(self) -> float:
+        """The half-width at which the tolerance takes the parts in. None does if they pass the limit that it keeps."""
+        tolerance, measured = self.proposal.tolerance, self.match.measured
+        if not self.growth:
+            return self.held
+        outwards = self.growth * (0.0 if measured.mean is None else measured.mean - tolerance.middle)
+        scatter = 3 * tolerance.cpk * measured.sigma
+        keeps_limit = _within(scatter - outwards, tolerance.half_width)
+        return (tolerance.half_width + outwards + scatter) / 2 if keeps_limit else math.inf
 
-def supplied(allocation: Allocation, matching: Matching) -> dict[str, SupplierCapability]:
+
+def supplied(allocation: Allocation, matching: Matching, rules: DrawingRules) -> dict[str, SupplierCapability]:
     """By tolerance name. A measured tilt that the drawing only derives has no proposal, and is left out."""
     proposals = {proposal.name: proposal for proposal in allocation.tolerances}
     proposed = allocation.assembly.tolerances_by_name if allocation.assembly else {}
     return {
-        match.tolerance: SupplierCapability(proposal, match, proposed.get(proposal.name, proposal.tolerance))
+        match.tolerance: SupplierCapability(
+            proposal, match, proposed.get(proposal.name, proposal.tolerance), rules.growth(proposal.name)
+        )
         for match in matching.matches
         if (proposal := proposals.get(match.tolerance))
     }

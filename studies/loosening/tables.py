@@ -7,7 +7,7 @@ from studies.analysis.tables import RSS_HEADING, between, ppm_text, span
 from studies.analysis.tables import unit_of as requirement_unit
 from studies.loosening.study import LooseningStudy
 from studies.loosening.supplier import SupplierStatus, by_need
-from studies.loosening.wording import by_importance, factor, now, proposed, saving, unit_name, unit_of, width
+from studies.loosening.wording import by_importance, factor, now, proposed, resized, saving, unit_name, unit_of, width
 from studies.views.document import Entry, Heading, Headings, Rows, Table
 
 STOPS = {
@@ -16,6 +16,8 @@ STOPS = {
     Stop.MIN: "at its min",
     Stop.MAX: "at its max",
     Stop.ONLY_LOOSEN: "not tightened",
+    Stop.TIED: "at a bound of its tie",
+    Stop.REFINEMENT: "level with a related callout",
 }
 _ACTIONS = {
     SupplierStatus.HOLDS: "none: already capable",
@@ -36,22 +38,29 @@ def proposals(study: LooseningStudy) -> Table:
         columns |= {
             "Proposed": [proposed(study, proposal) for proposal in ranked],
             Heading("Factor", ".2f"): [factor(proposal) for proposal in ranked],
-            "Optimum": [width(proposal.tolerance, proposal.after) for proposal in ranked],
+            "Optimum": [resized(study, proposal, proposal.after) for proposal in ranked],
             Heading("Cost saving", significant=3): [saving(proposal) for proposal in ranked],
         }
     columns |= {
-        "Limit if alone": [_limit_if_alone(proposal) for proposal in ranked],
+        "Limit if alone": [_limit_if_alone(study, proposal) for proposal in ranked],
         "Limited by": [proposal.limited_by for proposal in ranked],
-        "Remark": [STOPS[proposal.stop] if proposal.stop else "" for proposal in ranked],
+        "Remark": [_remark(proposal) for proposal in ranked],
     }
     title = f"Tolerances, in {unit_name(study)}"
     return Table(title, list(columns), list(zip(*columns.values(), strict=True)), 0 if is_blocked else _ROWS_SHOWN)
 
 
-def _limit_if_alone(proposal: Proposal) -> Entry:
+def _remark(proposal: Proposal) -> str:
+    remarks = [STOPS[proposal.stop]] if proposal.stop else []
+    if others := proposal.tied_to:
+        remarks.append(f"equal to {others[0]}" + (f" and {len(others) - 1} more" if others[1:] else ""))
+    return "; ".join(remarks)
+
+
+def _limit_if_alone(study: LooseningStudy, proposal: Proposal) -> Entry:
     if proposal.widest is None:
         return "unlimited"
-    return width(proposal.tolerance, proposal.widest) if proposal.headroom else "reached"
+    return resized(study, proposal, proposal.widest) if proposal.headroom else "reached"
 
 
 def requirements(study: LooseningStudy) -> Table:

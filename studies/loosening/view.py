@@ -10,15 +10,17 @@ from studies.analysis.loop_chart import loop_blocks
 from studies.analysis.slips import slips
 from studies.loosening import charts, tables
 from studies.loosening.advice import advice, findings, worst_case_holds
+from studies.loosening.callouts import drawn_callouts, unused_features
 from studies.loosening.study import LooseningStudy
+from studies.loosening.wording import factor
 from studies.views.document import Block, Document, Section, Text
 from virtualgauge import Verdict
 from virtualgauge.common.names import listed
 
 _READING = (
-    "Values are as on a drawing: ± for a dimension, and the whole width for a zone. Optimum is the exact solution, and "
-    "Proposed is rounded down from it. Limit if alone is where that one tolerance breaks a requirement, with "
-    "all others unchanged. It is a linear estimate, and holds for one tolerance at a time."
+    "Values are as on a drawing, so a zone is its whole width. Optimum is the exact solution, and Proposed is rounded "
+    "down from it. Limit if alone is where that one tolerance breaks a requirement, with all others unchanged. It is a "
+    "linear estimate, and holds for one tolerance at a time."
 )
 
 
@@ -76,6 +78,8 @@ def _notes(study: LooseningStudy) -> Iterator[str]:
         )
     if kept := [each.name for each in allocation.tolerances if 1.001 * (each.after or 0) < each.before == each.drawing]:
         yield f"The optimum by RSS would tighten {listed(kept)}. The exact model does not need that."
+    if allocation.waived:
+        yield f"RSS overstates {listed(allocation.waived)}, so there the proposal rests on Monte Carlo alone."
     if allocation.confirmation:
         yield from allocation.confirmation.notes
         for result in allocation.confirmation.requirements:
@@ -84,12 +88,31 @@ def _notes(study: LooseningStudy) -> Iterator[str]:
                 yield f"{result.name}: the proposal passes statistically, but its worst case, {worst}, does not."
     if any(row["sigma"].given for stack in study.model.stacks for row in study.model.tables[stack.table].rows):
         yield "Each tolerance keeps its ratio to its sigma, so a proposed tolerance asks for a new sigma too."
-    if study.model.fits and study.options.callouts:
-        yield "Callouts are allocated statistically: two parts that each pass their gauge may still fail to assemble."
-    elif study.model.fits:
-        yield "The fits' own sizes and callouts stay as drawn. With --callouts, their position callouts are allocated."
+    yield from _on_drawings(study)
     if not allocation.blocked and all(proposal.tolerance.cost == 1 for proposal in allocation.tolerances):
-        yield "No costs are given, so each tolerance costs 1 / half-width. Add a cost column to use your own costs."
+        yield "No costs are given, so each tolerance costs 2 / its whole width. Add a cost column to use your own costs."
+
+
+def _on_drawings(study: LooseningStudy) -> Iterator[str]:
+    model = study.model
+    changed = {proposal.name for proposal in study.allocation.tolerances if factor(proposal) != 1}
+    if study.rules.budgets:
+        yield (
+            "Each fit keeps the fastener formula: half of both zones fits into the radial clearance at MMC. Datum "
+            "shift and the loop between the parts count in its simulated rate only."
+        )
+    elif model.fits:
+        yield (
+            "Fits are held to their rate, so two parts that each pass their gauge may still fail to assemble. "
+            "--method worst-case also keeps the fastener formula."
+        )
+    for fit in model.fits:
+        pairs = zip(fit.holes, fit.pins, strict=True)
+        if fit.bolt is None and any(not (hole.feature.is_external or pin.feature.is_external) for hole, pin in pairs):
+            yield f"{fit.name}: state its `bolt`. It was taken from this drawing, and would change with it."
+    for callout in drawn_callouts(model):
+        if changed.intersection(callout.names) and (idle := unused_features(model, callout.placed)):
+            yield f"{callout.placed.check.name} also holds {listed(idle)}, which nothing in the model depends on."
 
 
 def _settings(study: LooseningStudy) -> dict[str, str]:
@@ -97,8 +120,6 @@ def _settings(study: LooseningStudy) -> dict[str, str]:
     method = _method(study)
     if options.only_loosen:
         method += ", only loosening"
-    if options.callouts:
-        method += ", with callouts"
     settings = {
         "Method": method,
         "Proposed values": "six figures" if options.exact else "rounded down to preferred numbers and ISO 286 grades",

@@ -12,7 +12,8 @@ from scans.tabular.cells import Row
 from scans.tabular.files import is_workbook
 from stackup import Assembly, Tolerance
 from stackup.model.terms import Kind
-from studies.loosening.fits import with_callouts
+from studies.loosening.callouts import with_callouts
+from studies.loosening.rewrite.frames import frame_changes
 from studies.loosening.rewrite.grids import edited_grids
 from studies.loosening.rewrite.notation import Change, Notation
 from studies.loosening.rewrite.toml import edited_toml
@@ -38,7 +39,7 @@ def changed_model(
     """
     suffix = _copy_suffix(model.path)
     for with_signs in (False, True):  # a column without signs may no longer prove its meaning
-        changes = list(_changes(model, proposed, classes, with_signs))
+        changes = [*_changes(model, proposed, classes, with_signs), *frame_changes(model, proposed)]
         if suffix == ".toml":
             content, warnings = edited_toml(model.path, [*changes, *_derived_changes(model, proposed)]), list[str]()
         else:
@@ -70,6 +71,8 @@ def _changes(model: Model, proposed: Assembly, classes: Mapping[str, str], with_
         old, new = model.assembly.tolerances_by_name[name], proposed.tolerances_by_name[name]
         unit = unit_along(old.axis, model.units)
         for origin in origins:
+            if (origin.table, origin.form) == ("checks", Form.ZONE):
+                continue
             before, after = (tolerance if origin.form is Form.ZONE else _as_band(tolerance) for tolerance in (old, new))
             notation = Notation(origin, before, after, unit, classes.get(name))
             if notation.columns[0] == "minus":
@@ -102,12 +105,21 @@ def _read_back(model: Model, content: bytes, suffix: str, proposed: Assembly) ->
         if len(limits := {getattr(row, side) for row in model.assembly.requirements}) == 1:
             options[side] = limits.pop()
     copy = read_content(content, suffix, **options)
-    has_callouts = any(origin.table == "checks" for origins in model.origins.values() for origin in origins)
-    read = (with_callouts(copy) if has_callouts else copy).assembly.tolerances_by_name
+    with_all = with_callouts(copy)
+    read = {name: _from_nominal_of(model, with_all, row) for name, row in with_all.assembly.tolerances_by_name.items()}
     meant = proposed.tolerances_by_name
     if wrong := [name for name in read | meant if not _same(read.get(name), meant.get(name))]:
         raise InputError(f"These tolerances would differ: {listed(wrong)}.")
     return copy
+
+
+def _from_nominal_of(model: Model, copy: Model, read: Tolerance) -> Tolerance:
+    """A size that is written as two limits has their middle for its nominal, so that moves with them."""
+    old, new = (next(iter(each.origins.get(read.name, ())), None) for each in (model, copy))
+    if old is None or new is None or old.form is not Form.SIZE or old.nominal == new.nominal:
+        return read
+    moved, nominal = new.nominal - old.nominal, model.assembly.tolerances_by_name[read.name].nominal
+    return replace(read, lower=read.lower + moved, upper=read.upper + moved, nominal=nominal)
 
 
 def _same(read: Tolerance | None, meant: Tolerance | None) -> bool:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from scans.tabular.cells import Cell, Row
 from scans.tabular.numbers import UNIT, UNSIGNED, convert, is_number, plain, unit_named
 from stackup import Tolerance
-from studies.model.cells.notation import split_size_modifier
+from studies.model.cells.notation import is_written_as_limits, split_size_modifier
 from studies.model.cells.reading import Form, Origin
 from studies.model.editing.edit import number_text
 from studies.model.schema import table_kind
@@ -47,7 +47,7 @@ class Notation:
         row, form, columns = self.origin.row, self.origin.form, self.columns
         lower, upper = self.new.lower, self.new.upper
         if len(columns) == 1:
-            write = {Form.ZONE: self._zone, Form.SIZE: self._size}.get(form, self._band)
+            write = {Form.ZONE: self.zone, Form.SIZE: self._size}.get(form, self._band)
             return {columns[0]: write(row[columns[0]])}
         if form is Form.LIMITS:
             return self._limits(columns)
@@ -55,7 +55,7 @@ class Notation:
             return {"minus": "", "plus": "", "tolerance": self._band(row["tolerance"])}
         below, above = (row[column] for column in columns)
         if lower > 0 and (unsigned or columns[0] == "minus"):
-            return {columns[0]: self._text(below, lower, signed=True), columns[1]: self._number(above, upper)}
+            return {columns[0]: self.text(below, lower, signed=True), columns[1]: self._number(above, upper)}
         return {columns[0]: self._number(below, -lower if unsigned else lower), columns[1]: self._number(above, upper)}
 
     @property
@@ -100,11 +100,15 @@ class Notation:
         return self._band_text(cell)
 
     def _band_text(self, cell: Cell) -> str:
-        lower, upper = (self._text(cell, deviation, signed=True) for deviation in (self.new.lower, self.new.upper))
         if self.iso_class:
             return self.iso_class
         if self._is_equal:
-            return f"{'+/-' if '+/-' in cell.text else '±'}{self._text(cell, self.new.upper)}{_suffix(cell)}"
+            return f"{'+/-' if '+/-' in cell.text else '±'}{self.text(cell, self.new.upper)}{_suffix(cell)}"
+        return self.deviations(cell, self.new.lower, self.new.upper)
+
+    def deviations(self, cell: Cell, least: float, most: float) -> str:
+        """`+0.2/-0.1`, or `-0.1 to +0.2` where the cell had that form."""
+        lower, upper = (self.text(cell, deviation, signed=True) for deviation in (least, most))
         return (f"{lower} to {upper}" if "to" in cell.text else f"{upper}/{lower}") + _suffix(cell)
 
     def _size(self, cell: Cell) -> str:
@@ -112,21 +116,28 @@ class Notation:
         return self._bare_size(bare) + modifiers
 
     def _bare_size(self, cell: Cell) -> str:
-        match = re.match(r"([⌀Øø∅]? ?)([+-]? ?[\d.,]+)(.*)", plain(cell.text), re.DOTALL)
+        match = re.match(r"(S?[⌀Øø∅R]? ?)([+-]? ?[\d.,]+°?)(.*)", plain(cell.text), re.DOTALL)
         assert match, "the reader took this cell for a size"
         sign, nominal, band = match.groups()
-        if re.match(rf" ?{UNIT}? ?(/|to)", band):
-            ends = (self._text(cell, self.origin.nominal + deviation) for deviation in (self.new.lower, self.new.upper))
-            return f"{sign}{'/'.join(ends)}{_suffix(cell)}"
-        return f"{sign}{nominal} {self._band_text(cell)}"
+        if not is_written_as_limits(cell, self.unit):
+            return f"{sign}{nominal} {self._band_text(cell)}"
+        ends = [self.text(cell, self.origin.nominal + deviation) for deviation in (self.new.lower, self.new.upper)]
+        old = [number.replace(",", ".") for number in re.findall(r"[\d.,]+", cell.text)[:2]]
+        decimals = max(len(re.sub(r"^\d*[.,]?", "", number)) for number in (*old, *ends))
+        ends = [_padded(end, decimals, has_decimal_comma(cell, self.origin.row)) for end in ends]
+        first, second = map(float, old)
+        separator = re.search(r" ?(/|to|-) ?", band)
+        return (
+            f"{sign}{(separator[0] if separator else '/').join(ends if first < second else ends[::-1])}{_suffix(cell)}"
+        )
 
-    def _zone(self, cell: Cell) -> str | float:
+    def zone(self, cell: Cell) -> str | float:
         """Only the numbers change, so that `⌀0.2 (M)` keeps its marks and a profile's `±0.1` stays a half."""
         if is_number(cell.text):
             return self._number(cell, self.new.upper)
         numbers = [number for number in re.findall(UNSIGNED, cell.text) if number.strip("0.,")]
         is_whole = len(numbers) == 1 and "±" not in plain(cell.text)
-        text = self._text(cell, self.new.upper if is_whole else self.new.half_width)
+        text = self.text(cell, self.new.upper if is_whole else self.new.half_width)
         return re.sub(UNSIGNED, lambda number: text if number[0] in numbers else number[0], cell.text)
 
     @property
@@ -143,10 +154,11 @@ class Notation:
         lead = re.match(r"[±⌀Øø∅]|\+/-|", cell.text)
         signed = cell.text.startswith("+") and not (lead and lead[0])
         if lead and (lead[0] or signed or _suffix(cell)):
-            return f"{lead[0]}{self._text(cell, value, signed=signed)}{_suffix(cell)}"
+            return f"{lead[0]}{self.text(cell, value, signed=signed)}{_suffix(cell)}"
         return round(self._converted(cell, value), 12) + 0.0
 
-    def _text(self, cell: Cell, value: float, *, signed: bool = False) -> str:
+    def text(self, cell: Cell, value: float, *, signed: bool = False) -> str:
+        """A number in the cell's unit and with its decimal mark."""
         text = number_text(self._converted(cell, value), has_decimal_comma(cell, self.origin.row))
         return f"+{text}" if signed and text != "0" and value > 0 else text
 
@@ -159,6 +171,12 @@ class Notation:
 def has_decimal_comma(cell: Cell, row: Row) -> bool:
     """A cell of a new column follows its row."""
     return any(each.mark == "," for each in (row.cells.values() if cell.index is None else [cell]))
+
+
+def _padded(number: str, decimals: int, decimal_comma: bool) -> str:
+    """Both limits of a size have as many decimals."""
+    whole, _, fraction = number.replace(",", ".").partition(".")
+    return f"{whole}{',' if decimal_comma else '.'}{fraction:0<{decimals}}" if decimals else whole
 
 
 def _suffix(cell: Cell) -> str:

@@ -75,6 +75,12 @@ def read_size(cell: Cell, unit: str | None) -> tuple[float, Band | None]:
     raise cell.error(f'"{cell.text}" is not a number or a size. Write 55, 70 ±0.1, 4 +0.2/0 or 25 g6.')
 
 
+def is_written_as_limits(cell: Cell, unit: str | None) -> bool:
+    """Whether a size is two limits, such as `4.0/4.2`, and so has no nominal of its own."""
+    cell, _ = split_size_modifier(cell)
+    return _limits(_plain_text(cell), cell, unit) is not None
+
+
 def depends_on_size(cell: Cell) -> bool:
     """Whether a tolerance is a bare ISO 286 class or a percentage."""
     return (

@@ -113,9 +113,15 @@ def test_mistakes(stackgauge, stack, cases, tmp_path):
         assert (run.status, cause in " ".join(run.err.split())) == (2, True), run.err
 
 
-@pytest.mark.parametrize(("options", "advice"), [([], "Keep the drawing"), (["--only-loosen"], "--method worst-case")])
+@pytest.mark.parametrize(
+    ("options", "advice"),
+    [
+        ([], "--method worst-case"),
+        *(([flag], "Keep the drawing") for flag in ("--only-loosen", "--exact", "--proportional")),
+    ],
+)
 def test_where_rss_asks_for_more_than_the_worst_case_nothing_is_tightened(tmp_path, stackgauge, options, advice):
     path = tmp_path / "shim.csv"
     path.write_bytes(b"name,nominal,tolerance,distribution\nshim,1,0.1,uniform\n")
     run = stackgauge("loosen", path, "--lower", 0.89, "--upper", 1.11, *options, *FEW)
-    assert advice in " ".join(run.out.split())
+    assert advice in " ".join(run.out.split()) and "Keep the drawing" in run.out

@@ -1,0 +1,148 @@
+"""Sizes and callouts: allocated against closed forms, written back, and analysed again."""
+
+import math
+import tomllib
+from statistics import NormalDist
+
+import pytest
+
+FEW = ("--samples", 30_000)
+FACES = "".join(
+    f'{{ part = "{part}", name = "{name}", kind = "plane", {normal} }},\n'
+    for part in ("cover", "base")
+    for name, normal in (("A", "k = 1"), ("B", "j = -1"), ("C", "i = -1"))
+)
+
+
+def rows(table, *entries):
+    return f"{table} = [\n{FACES * (table == 'features')}" + "".join(f"{{ {entry} }},\n" for entry in entries) + "]\n"
+
+
+def pair(number, hole, pin):
+    place = f"x = {40 * number}, y = 20, k = 1"
+    return (
+        f'part = "cover", name = "H{number}", kind = "hole", {place}, {hole}',
+        f'part = "base", name = "P{number}", kind = "shaft", {place}, {pin}',
+    )
+
+
+def position(name, features, rest, datums="A|B|C"):
+    part = "cover" if features.startswith("H") else "base"
+    return f'part = "{part}", name = "{name}", kind = "position", features = "{features}", datums = "{datums}", {rest}'
+
+
+def fit(count, more="rate = 0.99"):
+    holes, pins = (", ".join(f"{letter}{k + 1}" for k in range(count)) for letter in "HP")
+    return rows("fits", f'name = "joint", holes = "{holes}", pins = "{pins}", {more}')
+
+
+@pytest.fixture
+def loosen(stackgauge, tmp_path):
+    def run(text, *options):
+        (tmp_path / "old.toml").write_text(text, encoding="utf-8")
+        new = tmp_path / "new.toml"
+        result = stackgauge("loosen", tmp_path / "old.toml", "-o", new, *FEW, "--json", *options).json
+        again = stackgauge("analyze", new, *FEW, "--json").json
+        assert {row["verdict"] for row in (*again["fits"], *again["requirements"])} == {"pass"}
+        written = tomllib.loads(new.read_text(encoding="utf-8"))
+        cells = {row["name"]: row["size"] for row in written["features"] if "size" in row}
+        cells |= {row["name"]: row["tolerance"] for row in written.get("checks", ())}
+        return {row["name"]: row for row in result["tolerances"]}, cells
+
+    return run
+
+
+def test_sizes_of_a_fit_have_the_least_cost_of_a_normal_clearance(loosen):
+    """The diametral clearance is normal, with a mean of 0.2 and a sigma of hypot(h, p) / 3. The costs are 8 to 1."""
+    model = rows("features", *pair(1, 'size = "8.2 ±0.02 E", cost = 8', 'size = "⌀8 ±0.02"')) + fit(1)
+    found, cells = loosen(model)
+    pin = 3 * 0.2 / NormalDist().inv_cdf(0.99) / math.sqrt(5)
+    assert (found["H1 size"]["after"], found["P1 size"]["after"]) == pytest.approx((2 * pin, pin), rel=0.06)
+    assert (cells["H1"], cells["P1"]) == ("8.2 ±0.2 E", "⌀8 ±0.1")
+
+
+def test_tied_callouts_have_rayleighs_rate_at_the_stated_cpk(loosen):
+    model = rows("features", *pair(1, 'size = "8.4"', 'size = "8"')) + fit(1)
+    hole, pin = 'tolerance = "⌀0.1", tie = "t", cost = 9, cpk = 2', 'tolerance = 0.2, tie = "t"'
+    found, cells = loosen(model + rows("checks", position("hole", "H1", hole), position("pin", "P1", pin)))
+    zone = 0.2 / math.sqrt(-2 * math.log(0.01)) / math.hypot(1 / 12, 1 / 6)
+    assert found["hole"]["width"]["after"] == found["pin"]["width"]["after"] == pytest.approx(zone, rel=0.04)
+    assert (cells["hole"], cells["pin"]) == ("⌀0.35", 0.35)
+
+
+def test_the_worst_case_keeps_the_fixed_fastener_formula(loosen):
+    """8.4 - 8 = T1 + T2, shared as the roots of the costs. Both sizes keep their MMC limit, and their pattern."""
+    hole, pin = 'size = "8.4 H9", max = 0.08', 'size = "8.00/7.98", max = 0.025'
+    checks = (
+        position("holes", "H1, H2", 'tolerance = "⌀0.05 Ⓜ", cost = 9'),
+        position("pins", "P1, P2", 'tolerance = "0.05; 0.05", modifier = "M"'),
+    )
+    model = rows("features", *pair(1, hole, pin), *pair(2, hole, pin)) + rows("checks", *checks) + fit(2, "rate = 0.95")
+    found, cells = loosen(model, "--method", "worst-case")
+    assert [found[name]["width"]["after"] for name in ("holes", "pins")] == pytest.approx([0.3, 0.1], rel=1e-6)
+    assert (found["H1 size"]["tied_to"], found["P2 size"]["kept_limit"]) == (["H2 size"], "upper")
+    sizes = dict.fromkeys(("H1", "H2"), "8.4 H12") | dict.fromkeys(("P1", "P2"), "8.00/7.95")
+    assert cells == sizes | {"holes": "⌀0.3 Ⓜ", "pins": "0.1; 0.1"}
+
+
+def test_a_lower_segment_stops_at_the_upper_one_which_a_floating_joint_does_not_open(loosen):
+    checks = (
+        position("upper", "H1, H2", "tolerance = 0.25"),
+        position("lower", "H1, H2", 'tolerance = 0.05, refines = "upper"', "A"),
+        position("pins", "P1, P2", 'tolerance = "0.05, 0.04", max = 0.03'),
+    )
+    features = (feature for number in (1, 2) for feature in pair(number, 'size = "8.5"', 'size = "8"'))
+    found, cells = loosen(
+        rows("features", *features) + rows("checks", *checks) + fit(2, 'rate = 0.99, free = "x, y, rz"')
+    )
+    assert (cells["upper"], cells["lower"], cells["pins"]) == (0.25, 0.25, "0.06, 0.06")
+    assert (found["upper"]["stop"], found["lower"]["stop"], found["lower"]["limited_by"]) == (
+        "free",
+        "refinement",
+        "upper",
+    )
+
+
+def test_a_position_is_not_tightened_past_the_orientation_that_refines_it(stackgauge, tmp_path):
+    upright = (
+        'part = "cover", name = "upright", kind = "perpendicularity", features = "H1", datums = "A", tolerance = 0.3'
+    )
+    model = rows("features", *pair(1, 'size = "8.1"', 'size = "8"')) + fit(1)
+    (tmp_path / "m.toml").write_text(model + rows("checks", position("hole", "H1", "tolerance = 0.4"), upright))
+    (blocked,) = stackgauge("loosen", tmp_path / "m.toml", *FEW, "--json").json["blocked"]
+    assert [(row["name"], row["stop"], row["width"]) for row in blocked["blockers"]] == [("hole", "refinement", 0.3)]
+
+
+def test_a_shaft_that_grows_into_its_hole_keeps_its_lower_limit(loosen):
+    """From 8.01 its mean is 8.01 + h, and its sigma h / 3. So 99 % stay under 8.3 if h (1 + z / 3) = 0.29."""
+    found, cells = loosen(rows("features", *pair(1, 'size = "8.3"', 'size = "8 +0.03/+0.01"')) + fit(1))
+    assert found["P1 size"]["after"] == pytest.approx(0.29 / (1 + NormalDist().inv_cdf(0.99) / 3), rel=0.02)
+    assert cells["P1"] == "8 +0.31/+0.01"
+
+
+def test_the_advice_starts_with_a_fit_that_fails_as_measured(stackgauge, tmp_path):
+    (tmp_path / "m.toml").write_text(rows("features", *pair(1, 'size = "8 H9"', 'size = "8 f8"')) + fit(1))
+    (tmp_path / "held.csv").write_text("Name,Mean,Sigma\nP1 size,8.01,0.01\n")
+    arguments = ("loosen", tmp_path / "m.toml", "--measured", tmp_path / "held.csv", *FEW)
+    words = " ".join(stackgauge(*arguments).out.split())
+    assert words.index("FAIL joint, with measured data") < words.index("Proposal")
+    assert "What to do - joint fails with the parts as measured" in words
+    assert "must improve the process: P1 size" in words
+
+
+def test_a_faulty_process_is_named_at_its_cell(stackgauge, tmp_path):
+    (tmp_path / "m.toml").write_text(rows("features", *pair(1, 'size = "8 H9", cpk = 0', 'size = "8 f8"')) + fit(1))
+    run = stackgauge("loosen", tmp_path / "m.toml")
+    assert run.status == 2 and "features" in run.err and "cpk" in run.err
+
+
+def test_the_yield_says_that_it_leaves_out_the_fits(stackgauge, tmp_path):
+    """Half the pins are too thick, and 15.9 % of the shims."""
+    model = rows("features", *pair(1, 'size = "8"', 'size = "8 ±0.1"')) + fit(1)
+    model += rows("variables", 'name = "shim", size = "1 ±0.3"') + rows(
+        "requirements", 'name = "r", formula = "shim", upper = 1.1'
+    )
+    (tmp_path / "m.toml").write_text(model, encoding="utf-8")
+    result = stackgauge("analyze", tmp_path / "m.toml", *FEW, "--json").json
+    assert result["yield_with_fits"] == pytest.approx({"min": 0.5 - 0.159, "max": 0.5}, abs=0.015)
+    assert "leaves out the fits" in " ".join(stackgauge("analyze", tmp_path / "m.toml", *FEW).out.split())
