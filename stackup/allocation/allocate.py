@@ -127,9 +127,8 @@ def _proposals(
     is_free = optimum.is_free if optimum else problem.is_free
     at_refinement = _at_refinement(problem, rules, optimum.half_widths) if optimum else set()
     names, tied = [row.name for row in problem.tolerances], dict[int, list[str]]()
-    for name, leader in zip(names, problem.ties.leaders.tolist(), strict=True):
-        if name not in rules.copies:
-            tied.setdefault(leader, []).append(name)
+    for i in np.flatnonzero(problem.is_listed):
+        tied.setdefault(problem.ties.leaders[i], []).append(names[i])
     return tuple(
         Proposal(
             tolerance=tolerance,
@@ -145,7 +144,7 @@ def _proposals(
             tied_to=tuple(name for name in tied[problem.ties.leaders[i]] if name != tolerance.name),
         )
         for i, (tolerance, limit) in enumerate(zip(problem.tolerances, widest, strict=True))
-        if tolerance.name not in rules.copies
+        if problem.is_listed[i]
     )
 
 

@@ -8,9 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stackup.allocation.results import Accumulation
-from stackup.allocation.rules import DrawingRules
-from stackup.linear.linearise import linearise
-from stackup.model.assembly import Assembly
 from stackup.results.linear_model import LinearModel
 
 FEASIBILITY_TOLERANCE = 1e-9
@@ -118,8 +115,8 @@ class Constraints:
 
     def are_met_by(self, other: LinearModel) -> bool:
         """Whether the same loop with other bands, whose middles may have moved, meets every constraint."""
-        if other.vectors.keys() != self.linear.vectors.keys():  # a distance has come near zero, and reads otherwise
-            return False
+        if (other.requirements, other.vectors.keys()) != (self.linear.requirements, self.linear.vectors.keys()):
+            return False  # a distance has come near zero, and reads otherwise
         by_rss = np.isin(np.arange(len(other.requirements)), self.rows[self.is_rss])
         before, after = (Constraints._from_responses(linear, self.method, by_rss) for linear in (self.linear, other))
         h = other.half_widths
@@ -153,10 +150,14 @@ class Constraints:
     @cached_property
     def depends_on(self) -> np.ndarray:
         """(M, T) whether a constraint depends on a tolerance by more than the rounding of a rotated frame."""
-        h = self.linear.half_widths
-        reach = np.vstack([replace(self.linear, vectors={}).worst_case_gradient(h), np.sqrt(self.fit_weights)])
-        effect = (reach[self.rows] + np.abs(self.drift)) * np.where(h > 0, h, 1.0)
-        return effect > 1e-9 * np.maximum(effect.sum(axis=1), np.abs(self.room))[:, None]
+        h, linear = self.linear.half_widths, replace(self.linear, vectors={})
+        reach = np.vstack([linear.worst_case_gradient(h), np.sqrt(self.fit_weights)])[self.rows]
+        spread = np.vstack([linear.sigma_gradient(h), np.zeros(self.fit_weights.shape)])[self.rows]
+        unit = np.where(h > 0, h, 1.0)
+        gross = (np.abs(reach) + np.abs(spread) * self.is_rss[:, None] + np.abs(self.drift)) * unit
+        # In the worst case they can cancel: a hole that grows from its MMC limit keeps its least clearance.
+        effect = np.where((self.is_rss | self.is_nonsmooth)[:, None], gross, np.abs(reach + self.drift) * unit)
+        return effect > 1e-9 * np.maximum(gross.sum(axis=1), np.abs(self.room))[:, None]
 
     @property
     def is_nonsmooth(self) -> np.ndarray:
@@ -222,22 +223,3 @@ def _is_held_by_worst_case(linear: LinearModel) -> np.ndarray:
     h, is_length = linear.half_widths, np.isin(np.arange(len(linear.requirements)), list(linear.vectors))
     is_less = linear.worst_case(h) < 3 * linear.target * linear.sigma(h) * (1 - FEASIBILITY_TOLERANCE)
     return is_length & is_less & (linear.least_worst_case_cpk() >= linear.target)
-
-
-def travel_name(adjustment: str) -> str:
-    """The name of the limit that an adjustment's travel sets."""
-    return f"travel of {adjustment}"
-
-
-def responses(assembly: Assembly, rules: DrawingRules) -> LinearModel:
-    """The linear model of the requirements, and of the adjustments whose travel is limited.
-
-    An assembly that runs out of travel fails every requirement, so travel is held to the strictest target. A
-    band that keeps one limit carries the means with it.
-    """
-    linear, count = linearise(assembly, with_travel=True), len(assembly.requirements)
-    travels = map(travel_name, linear.requirements[count:])
-    growth = np.array([rules.growth(name) for name in linear.contributors])
-    has_sign = [row not in linear.vectors and row not in linear.curved for row in range(len(linear.requirements))]
-    drift = linear.drift + linear.sensitivity * np.outer(has_sign, growth)
-    return replace(linear, requirements=(*linear.requirements[:count], *travels), drift=drift)

@@ -6,8 +6,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from stackup.allocation.constraints import travel_name
 from stackup.allocation.problem import AllocationProblem
+from stackup.allocation.responses import clearance_name, travel_name
 from stackup.allocation.results import FitCheck
 from stackup.allocation.rounding import preferred_below
 from stackup.model.terms import Acceptance
@@ -35,6 +35,8 @@ def misses(confirmation: Analysis, fits: tuple[FitCheck, ...], *, include_undeci
         if sampled.ppm is None or not is_miss(result.verdict, result.allowed_ppm * 1e-6 * sampled.samples):
             continue
         ratios[result.name] = _shortfall(result)
+        if sampled.failed > max(sampled.below, sampled.above) / 4:
+            ratios |= {clearance_name(joint.name): ratios[result.name] for joint in confirmation.joints if joint.floats}
         for adjustment in confirmation.adjustments:
             out_of_travel = adjustment.monte_carlo.below + adjustment.monte_carlo.above
             if out_of_travel > max(sampled.below, sampled.above) / 4:

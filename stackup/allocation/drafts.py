@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stackup.allocation.constraints import Constraints, responses
+from stackup.allocation.constraints import Constraints
 from stackup.allocation.correction import corrected, misses
 from stackup.allocation.optimum import Optimum
 from stackup.allocation.problem import AllocationProblem
+from stackup.allocation.responses import responses
 from stackup.allocation.results import Allocation
 from stackup.allocation.rounding import Rounding, with_classes
 from stackup.allocation.task import Task

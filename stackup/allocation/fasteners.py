@@ -5,12 +5,14 @@ between the parts, so it comes on top of the simulated rate and does not replace
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from stackup.allocation.rules import Budget, DrawingRules
 from stackup.fits.callouts import SimulatedCallout, callouts_on
 from stackup.fits.joint import bolt_of
 from stackup.fits.model import Fit, Member
+from stackup.joints.model import joints_of
 from stackup.model.assembly import Assembly
 from stackup.model.terms import TRANSLATIONS
 from virtualgauge.features.nominal import Size
@@ -23,7 +25,7 @@ def budget_name(fit: str) -> str:
 
 def fastener_budgets(fit: Fit, assembly: Assembly, rules: DrawingRules) -> Iterator[Budget]:
     """One for each pair. A pair that has no clearance at MMC, as a transition fit, may only not get any tighter."""
-    known = assembly.tolerances_by_name
+    known, fit = assembly.tolerances_by_name, _with_callouts(fit, assembly)
     callouts = {part: callouts_on(part.drawing, names)[1] for part, names in fit.parts.items()}
     seen = []
     for hole, pin in zip(fit.holes, fit.pins, strict=True):
@@ -44,6 +46,16 @@ def fastener_budgets(fit: Fit, assembly: Assembly, rules: DrawingRules) -> Itera
         if used and (used, room) not in seen:
             seen.append((used, room))
             yield Budget(budget_name(fit.name), used, room)
+
+
+def _with_callouts(fit: Fit, assembly: Assembly) -> Fit:
+    """A fit between joined parts leaves their callouts to the loop. Here they are needed."""
+    joined = joints_of(assembly).parts
+
+    def members(side: Sequence[Member]) -> list[Member]:
+        return [Member(joined.get(member.part.name, member.part), member.name) for member in side]
+
+    return replace(fit, holes=members(fit.holes), pins=members(fit.pins))
 
 
 def _clearance_at_mmc(fit: Fit, hole: Member, pin: Member) -> float:

@@ -124,18 +124,20 @@ class _Trials:
             return False
         self._seed += 1
         trial = sampled(self._task, drafted(self._task, self._problem, h, self._firm), self._seed)
-        if is_accepted := self._holds(trial.allocation):
+        if is_accepted := self._holds(trial.allocation, h):
             allocation = replace(trial.allocation, corrected=self.best.allocation.corrected)
             self.best = replace(trial, upper_bound=self.best.upper_bound, allocation=allocation)
         return is_accepted
 
-    def _holds(self, trial: Allocation) -> bool:
+    def _holds(self, trial: Allocation, h: np.ndarray) -> bool:
         """Whether no verdict is worse, with so few rejects where RSS is waived that other samples would pass too."""
         assert trial.confirmation is not None
         before = _verdicts(self.best.allocation)
         if any(verdict not in (Verdict.PASS, before[name]) for name, verdict in _verdicts(trial).items()):
             return False
-        for result in map(trial.confirmation.__getitem__, set(self._waived.names)):
+        for result in map(
+            trial.confirmation.__getitem__, set(self._waived.names[self._waived.violation(h) > FEASIBILITY_TOLERANCE])
+        ):
             counted = result.monte_carlo
             rejects = max(counted.below, counted.above) + counted.failed
             if rejects + _STANDARD_ERRORS * math.sqrt(rejects) > result.allowed_ppm * 1e-6 * counted.samples:

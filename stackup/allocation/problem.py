@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from stackup.allocation.constraints import FEASIBILITY_TOLERANCE, Constraints
+from stackup.allocation.responses import derived_tolerances
 from stackup.allocation.rules import DrawingRules
 from stackup.allocation.ties import Ties
 from stackup.errors import ModelError
@@ -62,6 +63,7 @@ class AllocationProblem:
         own_lower_bound: as it is before ties and refinements have passed bounds on.
         order: (K, 2) a finer and a coarser tolerance.
         originals: for a copy, the index of the tolerance that it repeats; else its own.
+        is_listed: it has a cost and gets a proposal, unlike a copy or the float of a joint.
         is_unlimited: constraints depend on it, but none of them suffers as it grows.
     """
 
@@ -75,6 +77,7 @@ class AllocationProblem:
     ties: Ties
     order: np.ndarray
     originals: np.ndarray
+    is_listed: np.ndarray
     is_unlimited: np.ndarray
 
     @classmethod
@@ -94,10 +97,11 @@ class AllocationProblem:
             elif coarser in index:
                 lower[index[coarser]] = max(lower[index[coarser]], rules.others[finer])
         originals = np.array([index[rules.copies.get(name, name)] for name in names], int)
-        costs = Costs.of(tolerances)
+        costs, unlisted = Costs.of(tolerances), {*rules.copies, *derived_tolerances(assembly)}
+        is_listed = np.array([name not in unlisted for name in names], bool)
         problem = cls(
             tolerances=tolerances,
-            costs=replace(costs, factor=costs.factor * (originals == np.arange(len(names)))),
+            costs=replace(costs, factor=costs.factor * is_listed),
             constraints=constraints,
             before=constraints.linear.half_widths,
             lower_bound=lower,
@@ -106,6 +110,7 @@ class AllocationProblem:
             ties=Ties.of(tolerances, rules),
             order=np.array(order, int).reshape(-1, 2),
             originals=originals,
+            is_listed=is_listed,
             is_unlimited=np.zeros(len(names), bool),
         )
         return problem.with_shared_bounds()

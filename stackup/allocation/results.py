@@ -98,7 +98,7 @@ class Blockage:
     Values are in the requirement's unit: the model's unit of length, or degrees.
 
     Attributes:
-        name: The name of the requirement or fit, or `travel of <adjustment>`.
+        name: The name of the requirement or fit, or `travel of <adjustment>`, or `clearance of <joint>`.
         blockers: The tolerances that cannot be tightened further, by their share of the remaining scatter.
         centre: The mean, or for the worst case its middle.
         room: The distance from `centre` to the nearer limit; negative beyond it.

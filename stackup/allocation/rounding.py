@@ -103,6 +103,8 @@ class Rounding:
             h < problem.drawn * _REACHED
         )
         h = np.where(is_drawn, problem.drawn, h)
+        finer, coarser = problem.order.T  # the value of a callout that it refines is as good as a preferred one
+        np.maximum.at(h, finer, np.where(h[coarser] <= widest[finer] * _REACHED, h[coarser], 0))
         return h if problem.admits(h) else problem.ordered(h)
 
     def _below(self, tolerance: Tolerance, half_width: float, figures: int | None) -> float:
@@ -142,7 +144,10 @@ def with_classes(
             if max(widths) > min(widths) * _REACHED or not least <= widths[0] * _REACHED < math.inf:
                 continue
             trial = replace(proposed, tolerances=[_with_band(row, rows.get(row.name)) for row in proposed.tolerances])
-            if is_feasible(trial):
+            has_moved = any(
+                row and abs(row.middle - after[name].middle) > 1e-9 * row.half_width for name, row in rows.items()
+            )
+            if not has_moved or is_feasible(trial):
                 proposed = trial
                 classes |= {name: _class_in(sizes[name], grade) for name in changed}
                 break

@@ -7,14 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from stackup.allocation.blocked import blockages
-from stackup.allocation.constraints import Constraints, Row, responses, travel_name
+from stackup.allocation.constraints import Constraints, Row
 from stackup.allocation.fit_targets import FitTarget, FitTrials
 from stackup.allocation.optimum import Optimum, least_cost, proportional
 from stackup.allocation.problem import AllocationProblem
+from stackup.allocation.responses import clearance_name, responses, travel_name
 from stackup.allocation.results import Accumulation
 from stackup.allocation.rounding import IsoSize
 from stackup.allocation.rules import DrawingRules
 from stackup.errors import ModelError
+from stackup.joints.model import joints_of
 from stackup.model.assembly import Assembly
 from stackup.model.terms import Acceptance
 from stackup.montecarlo.simulation import Progress
@@ -41,11 +43,16 @@ class Task:
 
     @cached_property
     def at_worst_case(self) -> list[str]:
-        """The limits that are held to their worst case. If any is, so is the travel that lets it assemble."""
+        """The limits that are held to their worst case. If any is, so are those that let it assemble."""
         is_asked = self.method is Accumulation.WORST_CASE
         names = [row.name for row in self.drawing.requirements if is_asked or row.method is Acceptance.WORST_CASE]
         travels = [travel_name(unknown.name) for closure in self.drawing.closures for unknown in closure.adjust]
-        return names + travels if names or is_asked else []
+        return [*names, *travels, *self._clearances] if names or is_asked else []
+
+    @property
+    def _clearances(self) -> set[str]:
+        seatings = joints_of(self.drawing).seatings
+        return {clearance_name(contact.joint.label) for seating in seatings for contact in seating.contacts}
 
     def is_statistical(self, constraints: Constraints) -> np.ndarray:
         """(M,) the constraints that only stand for a rate of rejects, on which the samples have the last word."""
@@ -101,7 +108,7 @@ class Task:
 
     def _refuse_unsolvable(self, constraints: Constraints) -> None:
         linear = constraints.linear
-        if not constraints.names.size and not self.fits:
+        if set(constraints.names) <= self._clearances and not self.fits:
             raise ModelError("No requirement has a limit, so there is nothing to hold the tolerances against.")
         for row in linear.curved.intersection(constraints.rows[~constraints.is_rss].tolist()):
             raise ModelError(

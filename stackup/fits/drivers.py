@@ -14,6 +14,7 @@ from stackup.fits.model import Fit
 from stackup.fits.results import FitDriver
 from stackup.fits.simulation import FitSimulation, clearances
 from stackup.fits.tolerances import drawn_tolerances, measurable_tolerances
+from stackup.joints.model import joints_of
 from stackup.model.assembly import Assembly
 from stackup.model.tables import ORIGIN, Measured
 from stackup.model.terms import Kind
@@ -101,15 +102,17 @@ def _part_tolerances(simulation: FitSimulation) -> list[str]:
     for part, features in fit.parts.items():
         drawn += [row.name for row in drawn_tolerances(part, features, fit.unit)]
         measurable += [row.name for row in measurable_tolerances(part, features, fit.unit)]
+    parts, sources = {part.name for part in fit.parts}, joints_of(known).sources
+    drawn += [name for name, source in sources.items() if source.part in parts and source.table in ("checks", "datums")]
     return list(dict.fromkeys(drawn + [name for name in measurable if name in known.measured]))
 
 
 def _held_at_mean(simulation: FitSimulation) -> dict[str, Measured]:
     """For each tolerance that might act on the joint, the measurement that takes its scatter away."""
     assembly, of_parts, path = simulation.assembly, set(_part_tolerances(simulation)), _frames_between(simulation)
-    held = {}
+    held, of_joints = {}, joints_of(assembly).sources
     for variable in drawing_variables(assembly):
-        in_loop = bool(assembly.closures) or not path.isdisjoint(variable.frames)
+        in_loop = bool(assembly.closures) or variable.name in of_joints or not path.isdisjoint(variable.frames)
         if isinstance(variable, SizeVariable):
             if variable.half_width and (in_loop or variable.name in of_parts or (path and not variable.frames)):
                 held[variable.name] = Measured(0.0, variable.mean)

@@ -21,7 +21,12 @@ def linearise(assembly: Assembly, *, with_travel: bool = False) -> LinearModel:
     `with_travel` adds a row after them for each adjustment whose travel is limited, and then one for each
     clearance that a joint must have left.
     """
-    jacobian = Jacobian(Loop(assembly))
+    return linearise_loop(Loop(assembly), with_travel=with_travel)
+
+
+def linearise_loop(loop: Loop, *, with_travel: bool = False) -> LinearModel:
+    """As `linearise`, of a loop that is solved already."""
+    jacobian = Jacobian(loop)
     responses = jacobian.requirements()
     if with_travel:
         responses += [unknown for unknown in jacobian.unknowns() if np.isfinite([unknown.lower, unknown.upper]).any()]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from stackup import Analysis, RequirementResult
 from stackup.allocation import Allocation, Blockage
-from stackup.allocation.constraints import travel_name
+from stackup.allocation.responses import travel_name
 from stackup.allocation.results import Accumulation, FitCheck, Stop
 from stackup.model.terms import Acceptance, Measure
 from studies.analysis.headlines import requirement_line

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from stackup import Tolerance
+from stackup.allocation.responses import derived_tolerances
 from stackup.fits import Fit, with_fit_tolerances
+from stackup.joints.model import joints_of
 from stackup.model.terms import Kind
 from studies.analysis.fits import fits_of
 from studies.model import Model
@@ -53,12 +55,26 @@ def drawn_sizes(model: Model) -> Iterator[tuple[str, PlacedFeature]]:
     return ((name, placed) for placed in model.features for name in names.get(placed.row.place.row, ()))
 
 
+def datum_shifts(model: Model) -> Iterator[tuple[str, str]]:
+    """Each datum shift that grows with the callout on its datum feature, and the tolerance of that callout."""
+    callouts = {callout.placed.row.place.row: callout for callout in drawn_callouts(model)}
+    for name, source in joints_of(model.assembly).sources.items():
+        origins = model.origins.get(name) if source.table == "datums" else None
+        callout = callouts[origins[0].row.place.row] if origins and origins[0].table == "checks" else None
+        if callout and (original := callout.name_for(source.features[0])):
+            yield name, original
+
+
 def unused_features(model: Model, callout: PlacedCheck) -> list[str]:
-    """The features of a callout that are in no fit, and are no datum."""
-    used = {
-        placed.feature.name for fit in model.fits for placed in (*fit.holes, *fit.pins) if placed.part == callout.part
-    }
+    """The features of a callout that are in no fit, joint or requirement, and are no datum."""
+    members = (placed for fit in model.fits for placed in (*fit.holes, *fit.pins))
+    used = {placed.feature.name for placed in members if placed.part == callout.part}
     used |= {name for other in model.checks if other.part == callout.part for name in other.check.datum_features}
+    joints, prefix = joints_of(model.assembly), f"{callout.part}." if callout.part else ""
+    frames = {site.name for each in joints.seatings for pair in each.contacts for site in (pair.moving, pair.fixed)}
+    frames |= {frame for row in model.assembly.requirements for frame in (row.from_, row.to, row.axes or "")}
+    for frame in (frame.removeprefix(prefix) for frame in frames if frame.startswith(prefix)):
+        used |= {frame, *frame.split("-")}
     return [name for name in callout.check.features if name not in used]
 
 
@@ -92,19 +108,21 @@ def _fit_origins(model: Model, fits: tuple[Fit, ...]) -> Iterator[tuple[str, Ori
 
 def _whole_callouts(model: Model) -> Iterator[tuple[Tolerance, Origin]]:
     """A tolerance for each callout that joints have split by feature. It moves nothing, and the others follow it."""
-    taken = set(model.assembly.tolerances_by_name)
+    parts = joints_of(model.assembly).parts
     for callout in drawn_callouts(model):
         if callout.names and callout.is_one_value and callout.whole is None:
             placed, first = callout.placed, model.assembly.tolerances_by_name[callout.names[0]]
-            name = f"{placed.part}.{placed.check.name}" if placed.check.name in taken else placed.check.name
-            taken.add(name)
-            whole = Tolerance(name, upper=first.upper, kind=Kind.POSITION, **vars(placed.process))
-            yield whole, model.origins[first.name][0]
+            name = parts[placed.part or ""].check_name(placed.check)
+            yield (
+                Tolerance(name, upper=first.upper, kind=Kind.POSITION, **vars(placed.process)),
+                model.origins[first.name][0],
+            )
 
 
 def _names_by_row(model: Model, table: str) -> dict[int | None, list[str]]:
     names: dict[int | None, list[str]] = {}
+    drawn = model.assembly.tolerances_by_name.keys() - derived_tolerances(model.assembly)
     for name, origins in model.origins.items():
-        if origins and origins[0].table == table and name in model.assembly.tolerances_by_name:
+        if origins and origins[0].table == table and name in drawn:
             names.setdefault(origins[0].row.place.row, []).append(name)
     return names

@@ -9,7 +9,7 @@ from typing import Literal
 from stackup.allocation import DrawingRules
 from stackup.allocation.fasteners import fastener_budgets
 from stackup.fits import Fit
-from studies.loosening.callouts import DrawnCallout, drawn_callouts, drawn_sizes
+from studies.loosening.callouts import DrawnCallout, datum_shifts, drawn_callouts, drawn_sizes
 from studies.model import Model
 from studies.model.cells.notation import is_written_as_limits
 from virtualgauge.common.units import LENGTHS
@@ -24,10 +24,11 @@ def rules_of(model: Model, at_worst_case: Sequence[Fit]) -> DrawingRules:
     """The rules for a model `with_callouts`. The fits `at_worst_case` are held to the fastener formulas too."""
     callouts = drawn_callouts(model)
     refinements, others = _refinements(model, callouts)
+    copies = {name: c.whole for c in callouts if c.is_one_value and c.whole for name in c.names if name != c.whole}
     rules = DrawingRules(
         kept_limits=dict(_kept_limits(model)),
         ties=list(_patterns(model)),
-        copies={name: c.whole for c in callouts if c.is_one_value and c.whole for name in c.names if name != c.whole},
+        copies=copies | dict(datum_shifts(model)),
         refinements=refinements,
         others=others,
     )

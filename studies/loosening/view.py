@@ -77,7 +77,7 @@ def _notes(study: LooseningStudy) -> Iterator[str]:
             "The proposed values are tighter for that reason, and were checked again with fresh samples."
         )
     if kept := [each.name for each in allocation.tolerances if 1.001 * (each.after or 0) < each.before == each.drawing]:
-        yield f"The optimum by RSS would tighten {listed(kept)}. The exact model does not need that."
+        yield f"The optimum would tighten {listed(kept)}. The exact model does not need that."
     if allocation.waived:
         yield f"RSS overstates {listed(allocation.waived)}, so there the proposal rests on Monte Carlo alone."
     if allocation.confirmation:
@@ -90,7 +90,7 @@ def _notes(study: LooseningStudy) -> Iterator[str]:
         yield "Each tolerance keeps its ratio to its sigma, so a proposed tolerance asks for a new sigma too."
     yield from _on_drawings(study)
     if not allocation.blocked and all(proposal.tolerance.cost == 1 for proposal in allocation.tolerances):
-        yield "No costs are given, so each tolerance costs 2 / its whole width. Add a cost column to use your own costs."
+        yield "No costs are given, so each tolerance costs 2 / its whole width. Add a cost column to use your own."
 
 
 def _on_drawings(study: LooseningStudy) -> Iterator[str]:

@@ -7,22 +7,27 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from scans.errors import InputError
 from scans.tabular.cells import Row
 from scans.tabular.files import is_workbook
 from stackup import Assembly, Tolerance
+from stackup.allocation.responses import derived_tolerances
 from stackup.model.terms import Kind
-from studies.loosening.callouts import with_callouts
+from studies.loosening.callouts import drawn_callouts, with_callouts
 from studies.loosening.rewrite.frames import frame_changes
 from studies.loosening.rewrite.grids import edited_grids
 from studies.loosening.rewrite.notation import Change, Notation
 from studies.loosening.rewrite.toml import edited_toml
 from studies.loosening.rewrite.totals import updated_derived_cells
 from studies.model import Model
-from studies.model.cells.reading import Form, unit_along
+from studies.model.cells.reading import Form, Origin, unit_along
 from studies.model.writing.entries import entries
 from studies.model.writing.write import SUFFIXES, model_bytes, read_content
 from virtualgauge.common.names import listed
+from virtualgauge.common.units import LENGTHS
+from virtualgauge.drawing.frames import Family
 
 
 def output_suffixes(model_path: Path) -> tuple[str, ...]:
@@ -71,7 +76,7 @@ def _changes(model: Model, proposed: Assembly, classes: Mapping[str, str], with_
         old, new = model.assembly.tolerances_by_name[name], proposed.tolerances_by_name[name]
         unit = unit_along(old.axis, model.units)
         for origin in origins:
-            if (origin.table, origin.form) == ("checks", Form.ZONE):
+            if _is_frame(origin):
                 continue
             before, after = (tolerance if origin.form is Form.ZONE else _as_band(tolerance) for tolerance in (old, new))
             notation = Notation(origin, before, after, unit, classes.get(name))
@@ -108,9 +113,35 @@ def _read_back(model: Model, content: bytes, suffix: str, proposed: Assembly) ->
     with_all = with_callouts(copy)
     read = {name: _from_nominal_of(model, with_all, row) for name, row in with_all.assembly.tolerances_by_name.items()}
     meant = proposed.tolerances_by_name
-    if wrong := [name for name in read | meant if not _same(read.get(name), meant.get(name))]:
+    elsewhere = _in_frames(model) | _in_frames(with_all)
+    wrong = [name for name in read | meant if name not in elsewhere and not _same(read.get(name), meant.get(name))]
+    if wrong := [*wrong, *_wrong_frames(model, copy, proposed)]:
         raise InputError(f"These tolerances would differ: {listed(wrong)}.")
     return copy
+
+
+def _in_frames(model: Model) -> set[str]:
+    """The zones of callouts, whose names depend on their values, and what joints derive."""
+    zones = {name for name, origins in model.origins.items() if origins and _is_frame(origins[0])}
+    return zones | derived_tolerances(model.assembly)
+
+
+def _is_frame(origin: Origin) -> bool:
+    return origin.table == "checks" and origin.form is Form.ZONE
+
+
+def _wrong_frames(model: Model, copy: Model, proposed: Assembly) -> Iterator[str]:
+    for callout, read in zip(drawn_callouts(model), copy.checks, strict=True):
+        check = callout.placed.check
+        if check.family is not Family.DIMENSION:
+            names = (callout.name_for(feature) for feature in check.features)
+            widths = [
+                proposed.tolerances_by_name[name].upper * LENGTHS[model.units] if name else drawn
+                for name, drawn in zip(names, check.tolerances, strict=True)
+            ]
+            is_same = np.allclose([*read.check.tolerances, read.check.offset], [*widths, check.offset], 1e-6, 1e-10)
+            if not is_same or read.check.modifier != check.modifier:
+                yield check.name
 
 
 def _from_nominal_of(model: Model, copy: Model, read: Tolerance) -> Tolerance:

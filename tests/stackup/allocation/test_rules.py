@@ -105,7 +105,9 @@ AT_MMC = DrawingRules(kept_limits={"bore": "lower", "pin": "upper"})
 def test_sizes_that_keep_their_mmc_limit_move_the_mean(method, per_width):
     """The greatest play is 0.02 + 2 (b + p) in the worst case, and 0.02 + b + p + hypot(b, p) by RSS."""
     room = {"type": "ineq", "fun": lambda x: 1 - x.sum() - math.hypot(*x)}
-    by_slsqp = minimize(lambda x: 1 / x[0] + 4 / x[1], [0.2, 0.2], constraints=room, tol=1e-12).x
+    by_slsqp = minimize(
+        lambda x: 1 / x[0] + 4 / x[1], [0.2, 0.2], bounds=[(0.01, 1)] * 2, constraints=room, tol=1e-12
+    ).x
     expected = 0.18 * (np.array([1, 2]) / per_width if per_width else by_slsqp)
     allocation = allocate(play(lower=0.01, upper=0.2), method=method, rules=AT_MMC, samples=2000)
     assert [own.after for own in allocation.tolerances] == pytest.approx(expected, rel=1e-5)

@@ -1,5 +1,7 @@
 """The simulated gauges against `gauge_part`, and what complementary gauges guarantee."""
 
+import math
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -8,6 +10,7 @@ from stackup import Assembly, Frame, Measured, Tolerance
 from stackup.fits import Fit, simulate_fit
 from stackup.fits.callouts import outline
 from stackup.fits.simulation import FitSimulation
+from stackup.model.tables import Process
 from tests.stackup.fits.joints import CIRCLE, NO_LOOP, PLANAR, flange, members, pattern, position, size
 from virtualgauge import Feature, Zone, gauge_part
 from virtualgauge.geometry.pose import frame_along
@@ -111,3 +114,13 @@ def test_the_diagnosis_follows_the_drawing():
 
 def test_a_pattern_that_is_freer_than_its_joint_gets_a_note():
     assert "more degrees of freedom than the joint" in simulate_fit(NO_LOOP, flange(free=()), samples=10).notes[0]
+
+
+def test_a_maximum_caps_the_bonus_of_scatter_and_gauge_alike():
+    """With a bonus near 0.2, 0.1 at MMC with a MAX of 0.12 acts as a plain 0.12: Rayleigh's exp(-4.5) is rejected."""
+    holes = pattern("H", "hole", size(4, 4.4))
+    cover = members("cover", holes, position(holes, 0.1, "M", maximum=0.12), processes={"H1 size": Process(cpk=5)})
+    result = simulate_fit(NO_LOOP, Fit("pin", cover, members("base", pattern("P", "shaft", size(4.1)))), samples=40_000)
+    rejected = next(each.rejected.share for each in result.rejections if each.check == "H position")
+    assert rejected == pytest.approx(math.exp(-4.5), rel=0.15)
+    assert result.clearance.mean == pytest.approx(0.05 - 0.02 * math.sqrt(math.pi / 2), abs=5e-4)

@@ -1,0 +1,74 @@
+"""The linear model as an allocation sees it: with the limits that let it assemble, and with bands that move."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stackup.allocation.rules import DrawingRules
+from stackup.joints.clearance import Float
+from stackup.joints.model import joints_of
+from stackup.linear.linearise import linearise_loop
+from stackup.loop.solved import Loop
+from stackup.model.assembly import Assembly
+from stackup.results.linear_model import LinearModel
+
+
+def travel_name(adjustment: str) -> str:
+    """The name of the limit that an adjustment's travel sets."""
+    return f"travel of {adjustment}"
+
+
+def clearance_name(joint: str) -> str:
+    """The name of the limit that keeps a joint from jamming."""
+    return f"clearance of {joint}"
+
+
+def derived_tolerances(assembly: Assembly) -> set[str]:
+    """The floats and datum shifts of joints. They follow from sizes and callouts, and stand on no drawing."""
+    return {name for name, source in joints_of(assembly).sources.items() if source.table in ("joints", "datums")}
+
+
+def responses(assembly: Assembly, rules: DrawingRules) -> LinearModel:
+    """The linear model of the requirements, of the adjustments whose travel is limited, and of the joints' clearances.
+
+    An assembly that jams or runs out of travel fails every requirement, so those are held to the strictest target. A
+    band that keeps one limit carries the means and the clearances with it.
+    """
+    loop, count = Loop(assembly), len(assembly.requirements)
+    linear = linearise_loop(loop, with_travel=True)
+    adjustments = {unknown.name for unknown in loop.mechanism.unknowns}
+    further = (
+        travel_name(name) if name in adjustments else clearance_name(name) for name in linear.requirements[count:]
+    )
+    growth = np.array([rules.growth(name) for name in linear.contributors])
+    has_sign = [row not in linear.vectors and row not in linear.curved for row in range(len(linear.requirements))]
+    drift = linear.drift + linear.sensitivity * np.outer(has_sign, growth)
+    linear = replace(linear, requirements=(*linear.requirements[:count], *further), drift=drift)
+    return _with_moving_floats(linear, loop, growth)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _WithFloats(LinearModel):
+    """`offsets` (C,) are added to the contributors' half-widths."""
+
+    offsets: np.ndarray
+
+    def _widths(self, h: np.ndarray, fraction: np.ndarray) -> np.ndarray:
+        return super()._widths(h, fraction) + self.offsets
+
+
+def _with_moving_floats(linear: LinearModel, loop: Loop, growth: np.ndarray) -> LinearModel:
+    """A float's half-width becomes that of its row, which never changes. The rest follows from its sizes."""
+    if not (floats := [zone for zone in loop.zones if isinstance(zone, Float)]):
+        return linear
+    h, bonus = linear.half_widths.copy(), linear.bonus
+    offsets, slopes = np.zeros(len(growth)), dict[tuple[int, int], float]()
+    for zone in floats:
+        place = loop.index[zone.name]
+        h[place], offsets[place] = zone.tolerance.half_width, zone.half_width - zone.tolerance.half_width
+        for size, factor in zone.sizes if zone.half_width > 0 else ():
+            slopes[place, loop.index[size.name]] = factor * growth[loop.index[size.name]]
+    gained = np.array([slopes.get(pair, 0.0) for pair in zip(bonus.zone.tolist(), bonus.size.tolist(), strict=True)])
+    np.subtract.at(offsets, bonus.zone, gained * h[bonus.size])
+    moving = replace(bonus, mean=bonus.mean + gained, most=bonus.most + gained)
+    return _WithFloats(**vars(replace(linear, half_widths=h, bonus=moving)), offsets=offsets)
