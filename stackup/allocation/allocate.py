@@ -163,5 +163,5 @@ def _stop(problem: AllocationProblem, i: int, after: float | None, is_free: bool
     if at_refinement:
         return Stop.REFINEMENT
     if after == problem.upper_bound[i]:
-        return Stop.TIED if tolerance.max is None or tolerance.max > after else Stop.MAX
+        return Stop.TIED if tolerance.max is None or tolerance.max > problem.upper_bound[i] else Stop.MAX
     return lower_stop(problem, i) if after == problem.lower_bound[i] and after else None

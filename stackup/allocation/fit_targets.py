@@ -21,7 +21,7 @@ from stackup.results.records import Rate
 
 _PROBE_SAMPLES = 1024
 _SOLVER_NOISE = 1e-6
-_PROBES = ((1, 0.02), (30, 0.1))
+_PROBES = ((1, 0.02), (-0.5, 0.01), (30, 0.1))
 """A growth, and the part of the clearance's sigma that it must move to count as an effect of first order."""
 _SIZE_STEP = 0.25
 _USUAL_RATIO = 3.0  # of the margin that is lost to the scatter that is added, as for a normal at its usual rate
@@ -120,7 +120,7 @@ class FitTrials:
         sigma = base[np.isfinite(base)].std() if np.isfinite(base).any() else 0.0
 
         def effect(chosen: np.ndarray) -> float:
-            """A pair with much clearance hides behind a tighter one until its tolerances are opened far."""
+            """A zone at its MAX only shows as it shrinks, and a pair with much clearance only as it opens far."""
             for growth, least in _PROBES:
                 opened = h.copy()
                 opened[chosen] *= 1 + growth
@@ -128,7 +128,7 @@ class FitTrials:
                 both = np.isfinite(base) & np.isfinite(moved)
                 change = math.sqrt(np.sum((moved[both] - base[both]) ** 2) / _PROBE_SAMPLES)
                 if change > max(least * sigma, _SOLVER_NOISE):
-                    return change / growth
+                    return change / abs(growth)
             return 0.0
 
         batches = [list(self.problem.ties.among(h > 0))]

@@ -102,8 +102,8 @@ class _Trials:
         """Bisect the way back to the drawing, for the tolerances that only an overstated limit keeps from it."""
         start, ties, is_tightened = self.best.half_widths, self._problem.ties, self._is_tightened()
         is_broken = self._firm.violation(np.where(is_tightened, self._goal, start)) > FEASIBILITY_TOLERANCE
-        chosen = is_tightened & ties.greatest(self._waived.depends_on.any(axis=0))
-        chosen &= ~ties.greatest(self._firm.depends_on[is_broken].any(axis=0))
+        chosen = is_tightened & ties.in_any(self._waived.depends_on)
+        chosen &= ~ties.in_any(self._firm.depends_on[is_broken])
         low, high, share, refused = 0.0, 1.0, 1.0, start
         for _ in range(_BISECTIONS + 1 if chosen.any() else 0):
             wider = rounding(self._task, self._problem).down(self._goal + (1 - share) * (start - self._goal))

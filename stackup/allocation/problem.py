@@ -161,7 +161,7 @@ class AllocationProblem:
     @property
     def is_free(self) -> np.ndarray:
         """Whether no constraint limits a tolerance."""
-        return ~self.ties.greatest(self.constraints.depends_on.any(axis=0)) | self.is_unlimited
+        return ~self.ties.in_any(self.constraints.depends_on) | self.is_unlimited
 
     def with_unlimited(self, candidates: np.ndarray) -> "AllocationProblem":
         """The problem in which those `candidates` are at rest whose growth only helps, as a hole's does from its MMC.

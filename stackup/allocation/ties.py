@@ -55,6 +55,10 @@ class Ties:
         np.maximum.at(found, self.leaders, values)
         return found[self.leaders]
 
+    def in_any(self, masks: np.ndarray) -> np.ndarray:
+        """(T,) whether any row of `masks` (M, T) has one of each one's group."""
+        return self.greatest(masks.sum(axis=0)) > 0
+
     def least(self, values: np.ndarray) -> np.ndarray:
         """(T,) the least value in each one's group."""
         return -self.greatest(-values)

@@ -85,8 +85,8 @@ def _refinements(model: Model, callouts: Sequence[DrawnCallout]) -> tuple[list[t
             if is_allocated and _refines(finer.placed.check, coarser.placed.check, placed.feature):
                 pairs.append((name_of(finer, feature), name_of(coarser, feature)))
         for callout in together:
-            if (name := callout.name_for(feature)) and (maximum := callout.placed.check.maximum) is not None:
-                pairs.append((name, other(f"MAX of {callout.placed.check.name}", maximum)))
+            if (capped := callout.name_for(feature)) and (maximum := callout.placed.check.maximum) is not None:
+                pairs.append((capped, other(f"MAX of {callout.placed.check.name}", maximum)))
     return list(dict.fromkeys(pairs)), others
 
 

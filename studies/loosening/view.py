@@ -8,6 +8,7 @@ from studies.analysis import charts as stackup_charts
 from studies.analysis import tables as stackup_tables
 from studies.analysis.loop_chart import loop_blocks
 from studies.analysis.slips import slips
+from studies.gauging.not_converted import with_not_converted
 from studies.loosening import charts, tables
 from studies.loosening.advice import advice, findings, worst_case_holds
 from studies.loosening.callouts import drawn_callouts, unused_features
@@ -26,7 +27,7 @@ _READING = (
 
 def loosening_document(study: LooseningStudy, warnings: Sequence[str] = ()) -> Document:
     """`warnings` are about the changed model that is written."""
-    return Document(
+    document = Document(
         f"Loosening {study.model.title}, {_method(study)}",
         list(findings(study)),
         list(_sections(study)),
@@ -34,6 +35,7 @@ def loosening_document(study: LooseningStudy, warnings: Sequence[str] = ()) -> D
         [*_notes(study), *warnings],
         _settings(study),
     )
+    return with_not_converted(document, study.model.not_converted)
 
 
 def _method(study: LooseningStudy) -> str:

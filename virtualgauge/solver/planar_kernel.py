@@ -50,7 +50,7 @@ STATE = _record(
 Record = Any
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy", "_nrt": False}
-_helper = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+_helper = njit(**_OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True})
 
 
 @cached_njit(**_OPTIONS)
@@ -110,7 +110,10 @@ def _load(
     e, f = (plane[0, 0], plane[0, 1], plane[0, 2]), (plane[1, 0], plane[1, 1], plane[1, 2])
     n = np.uint64(sample)
     for i in range(len(rows)):
-        p, c = (points[i, 0, n], points[i, 1, n], points[i, 2, n]), (centres[i, 0, n], centres[i, 1, n], centres[i, 2, n])
+        p, c = (
+            (points[i, 0, n], points[i, 1, n], points[i, 2, n]),
+            (centres[i, 0, n], centres[i, 1, n], centres[i, 2, n]),
+        )
         point_x, point_y = e[0] * p[0] + e[1] * p[1] + e[2] * p[2], f[0] * p[0] + f[1] * p[1] + f[2] * p[2]
         centre_x, centre_y = e[0] * c[0] + e[1] * c[1] + e[2] * c[2], f[0] * c[0] + f[1] * c[1] + f[2] * c[2]
         row, k = rows[i], np.uint64(lane)
@@ -279,7 +282,7 @@ def _dual_step(row: Record, state: Record, share: float) -> None:
 
 
 @_helper
-def _exit_rate(slack: float, linear: float, square: float) -> float:
+def _exit_rate(slack: float, linear: float, square: float) -> np.float32:
     """1 / the first root of slack + 2 linear a + square a². Single precision is plenty, and faster."""
     return (math.sqrt(np.float32(abs(linear * linear - slack * square))) - np.float32(linear)) / np.float32(slack)
 
