@@ -1,9 +1,10 @@
 """Faults in users' files, and where they are."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 
 class InputError(ValueError):
@@ -25,6 +26,23 @@ class AlignmentError(InputError):
     """A raw scan that cannot be registered to its drawing. The message gives the likely cause."""
 
 
+class FrameName(str):
+    """The name of DataFrames that stand for a file. Each sheet's labels are in `indexes`, from `first_row` on."""
+
+    indexes: Mapping[Any, Sequence[Any]]
+    first_row: int
+
+    def __new__(cls, name: str, indexes: Mapping[Any, Sequence[Any]] | None = None, first_row: int = 2) -> "FrameName":
+        made = super().__new__(cls, name)
+        made.indexes, made.first_row = indexes or {}, first_row
+        return made
+
+    def label(self, sheet: str | None, row: int) -> str:
+        """Such as ` (index 3)`; nothing for the headings."""
+        index = self.indexes.get(sheet and sheet.removeprefix('sheet "').removesuffix('"'), ())
+        return f" (index {index[row - self.first_row]})" if 0 <= row - self.first_row < len(index) else ""
+
+
 @dataclass(frozen=True)
 class Place:
     """Where something is written. Rows count from 1, as in Excel; a column goes by its heading."""
@@ -37,7 +55,11 @@ class Place:
     def __str__(self) -> str:
         row = None if self.row is None else f"row {self.row}"
         column = None if self.column is None else f'column "{self.column}"'
-        return ", ".join(part for part in (self.file, self.sheet, row, column) if part)
+        sheet = self.sheet
+        if isinstance(self.file, FrameName):
+            row = row and row + self.file.label(sheet, self.row or 0)
+            sheet = sheet and sheet.replace("sheet", "table", 1)
+        return ", ".join(part for part in (self.file, sheet, row, column) if part)
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self}: {cause}")

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from scans.errors import InputError
+from scans.tabular.frames import as_path
 
 _SYSTEM_FILES = re.compile(r"^(\.|~\$|thumbs\.db$|desktop\.ini$|__macosx$)|\.lnk$", re.IGNORECASE)
 _DOCUMENTS = re.compile(
@@ -57,7 +58,7 @@ def files_in(
             for entry in entries(path, with_documents=with_documents):
                 visit(entry)
 
-    for path in map(Path, paths):
+    for path in map(as_path, paths):
         if not path.exists():
             raise InputError(f"{path}: there is no such file or folder.")
         if path.is_dir() and not entries(path, with_documents=with_documents):

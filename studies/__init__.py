@@ -7,13 +7,15 @@ if TYPE_CHECKING:
     from studies.analysis.study import analyze_model
     from studies.model import Model, read_model
     from studies.model.writing.write import write_model
+    from studies.notebooks import tables
 
-__all__ = ["Model", "analyze_model", "read_model", "write_model"]
+__all__ = ["Model", "analyze_model", "read_model", "tables", "write_model"]
 
 _HOMES = {
     "Model": "model",
     "read_model": "model",
     "write_model": "model.writing.write",
+    "tables": "notebooks",
     "analyze_model": "analysis.study",
 }
 

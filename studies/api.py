@@ -1,7 +1,8 @@
 """One function for each command: options in, result out. None of them prints or exits.
 
 A study writes no report until its result's `write` is called. Each function imports its study when it runs, so that
-importing this module loads no numerical library.
+importing this module loads no numerical library. Wherever a model, measurements or points are read, DataFrames may
+stand for the files.
 """
 
 import os
@@ -21,6 +22,7 @@ from studies.views.output import check_output, write_whole
 
 if TYPE_CHECKING:
     from scans.reports import Measurements
+    from scans.tabular.frames import Source, Sources
     from scans.tabular.mapping import TableMapping
     from studies.analysis.study import StackupStudy
     from studies.gauging.element import ElementStudy
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
     from studies.incoming.study import LotStudy
     from studies.loosening.study import LooseningStudy
     from studies.model import Model
+    from studies.model.files.frames import ModelSource
 
 __all__ = [
     "BatchOptions",
@@ -115,7 +118,7 @@ def new(file: FilePath, *, stack: bool = False) -> WrittenFiles:
 
 
 def convert(
-    source: FilePath, target: FilePath, *, sheet: str | None = None, table: TableOptions = _TABLE
+    source: "ModelSource", target: FilePath, *, sheet: str | None = None, table: TableOptions = _TABLE
 ) -> WrittenFiles:
     """Convert a model between Excel, TOML and, for a 1D stack, CSV.
 
@@ -185,9 +188,9 @@ def import_cad(
 
 
 def analyze(
-    model: FilePath,
+    model: "ModelSource",
     *,
-    measured: FilePaths = (),
+    measured: "Sources" = (),
     resample: bool = False,
     samples: int = DEFAULT_SAMPLES,
     seed: int = 0,
@@ -226,7 +229,7 @@ def analyze(
     from studies.analysis.study import analyze_model
     from studies.analysis.view import stackup_document
 
-    reports = _paths(measured)
+    model, reports = _model_file(model), _sources(measured, "measured", "part")
     inputs = _paths(model, reports, table.mapping, measured_table.mapping)
     outputs.check(inputs)
     files = _mapping_files(table, measured_table)
@@ -246,10 +249,10 @@ def analyze(
 
 
 def loosen(
-    model: FilePath,
+    model: "ModelSource",
     *,
     new_model: FilePath | None = None,
-    measured: FilePaths = (),
+    measured: "Sources" = (),
     method: str = "rss",
     proportional: bool = False,
     only_loosen: bool = False,
@@ -294,7 +297,7 @@ def loosen(
     from studies.loosening.study import AllocationOptions, loosen_model
     from studies.loosening.view import loosening_document
 
-    reports = _paths(measured)
+    model, reports = _model_file(model), _sources(measured, "measured", "part")
     inputs = _paths(model, reports, table.mapping, measured_table.mapping)
     outputs.check(inputs)
     files = _mapping_files(table, measured_table)
@@ -314,7 +317,7 @@ def loosen(
 
 def fit(
     shape: str,
-    points: FilePath,
+    points: "Source",
     *,
     method: str = "least-squares",
     features: Sequence[str] = (),
@@ -349,16 +352,16 @@ def fit(
     from studies.gauging.element import FitOptions, fit_file
     from studies.gauging.element_view import element_data, element_document
 
-    inputs = _paths(points)
+    inputs = _sources(points, "points", "feature")
     outputs.check(inputs)
     options = FitOptions(shape, method, _names(features), direction, angle, probe_radius, internal, units)
-    study = fit_file(Path(points), options)
+    study = fit_file(inputs[0], options)
     return _result(study, element_data(study), element_document(study), inputs, outputs)
 
 
 def gauge(
-    model: FilePath,
-    scans: FilePaths,
+    model: "ModelSource",
+    scans: "Sources",
     *,
     part: str | None = None,
     cad: FilePath | None = None,
@@ -390,9 +393,10 @@ def gauge(
     from studies.gauging.study import gauge_scans, problems_of, scans_in
     from studies.gauging.view import gauge_document
 
+    model = _model_file(model)
     product = _read_model(model)
     inspection = Inspection.of(product, product.drawing(part), scan, _path(cad))
-    paths = scans_in(_paths(scans), inspection)
+    paths = scans_in(_sources(scans, "scan", "feature"), inspection)
     inputs = _paths(model, paths, cad or product.cad)
     outputs.check(inputs)
     study = gauge_scans(product, inspection, paths, pictures=pictures, progress=progress)
@@ -401,9 +405,9 @@ def gauge(
 
 
 def mate(
-    model: FilePath,
-    holes: FilePaths,
-    pins: FilePaths,
+    model: "ModelSource",
+    holes: "Sources",
+    pins: "Sources",
     *,
     fit: str | None = None,
     bolt: float | None = None,
@@ -441,10 +445,11 @@ def mate(
     from studies.gauging.mating.view import mate_document
     from studies.gauging.study import problems_of
 
+    model = _model_file(model)
     product = _read_model(model)
     row = chosen_fit(product, fit)
-    with_holes = scan_set(product, row.holes, row.pins, _paths(holes), scan, _path(holes_cad))
-    with_pins = scan_set(product, row.pins, row.holes, _paths(pins), scan, _path(pins_cad))
+    with_holes = scan_set(product, row.holes, row.pins, _sources(holes, "holes", "feature"), scan, _path(holes_cad))
+    with_pins = scan_set(product, row.pins, row.holes, _sources(pins, "pins", "feature"), scan, _path(pins_cad))
     joint = joint_of(product, row, with_holes.inspection.drawing, with_pins.inspection.drawing, bolt)
     inputs = _paths(model, with_holes.scans, with_pins.scans, holes_cad, pins_cad, product.cad)
     outputs.check(inputs)
@@ -462,10 +467,10 @@ def mate(
 
 
 def incoming(
-    files: FilePaths,
+    files: "Sources",
     *,
-    model: FilePath | None = None,
-    assemblies: FilePaths = (),
+    model: "ModelSource | None" = None,
+    assemblies: "Sources" = (),
     resample: bool = False,
     samples: int = DEFAULT_SAMPLES,
     seed: int = 0,
@@ -510,7 +515,8 @@ def incoming(
     from studies.incoming.study import study_lot
     from studies.incoming.view import lot_document
 
-    paths, built = _paths(files), _paths(assemblies)
+    paths, built = _sources(files, "lot", "part"), _sources(assemblies, "assemblies", "part")
+    model = None if model is None or (isinstance(model, str) and not model) else _model_file(model)
     mapping, saved = _table_mapping(table), _mapping_files(table)
     product = _read_model(model, stack) if model else None
     inputs = _paths(
@@ -608,17 +614,30 @@ def _paths(*groups: FilePaths | None) -> list[Path]:
     paths = []
     for group in groups:
         if isinstance(group, str | os.PathLike):
-            paths.append(Path(group))
+            paths.append(group if isinstance(group, Path) else Path(group))
         elif group is not None:
-            paths.extend(map(Path, group))
+            paths.extend(_paths(*group))
     return paths
+
+
+def _sources(sources: "Sources", name: str, index: str) -> list[Path]:
+    """Files, with each DataFrame as one in memory."""
+    from scans.tabular.frames import as_paths
+
+    return as_paths(sources, name, index)
+
+
+def _model_file(model: "ModelSource") -> Path:
+    from studies.model.files.frames import model_file
+
+    return model_file(model)
 
 
 def _names(names: Sequence[str]) -> tuple[str, ...]:
     return (names,) if isinstance(names, str) else tuple(names)
 
 
-def _read_model(path: FilePath, stack: StackOptions = _STACK, table: TableOptions = _TABLE) -> "Model":
+def _read_model(path: "ModelSource", stack: StackOptions = _STACK, table: TableOptions = _TABLE) -> "Model":
     from studies.model import read_model
 
     return read_model(path, lower=stack.lower, upper=stack.upper, sheet=stack.sheet, mapping=_table_mapping(table))

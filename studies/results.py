@@ -6,10 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from studies.options import Outputs
-from studies.views.document import Document
+from studies.views.document import Block, Chart, Document, Picture3D, Table, Text
+from studies.views.notebook import Report, data_frames
 from studies.views.output import write_whole
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from virtualgauge import Verdict
 
 Study = TypeVar("Study")
@@ -47,6 +50,33 @@ class StudyResult(Generic[Study]):
 
         verdicts = [Verdict(finding.verdict) for finding in self.document.findings]
         return Verdict.worst(verdicts) if verdicts else None
+
+    @property
+    def tables(self) -> "dict[str, DataFrame]":
+        """`data` as DataFrames by name, such as `requirements` and `requirements.contributors`."""
+        return data_frames(self.data)
+
+    def report(self, height: int = 700) -> Report:
+        """The whole HTML report, to show in a notebook. The result itself shows the verdicts and the main tables.
+
+        Args:
+            height: of its frame in the notebook, in pixels.
+
+        Returns:
+            An object that Jupyter displays. Its `page` is the HTML.
+        """
+        from studies.views.html import html_report
+
+        return Report(html_report(self.document, self.inputs).decode(), height)
+
+    def _repr_html_(self) -> str:
+        """What the terminal shows, and the first picture."""
+        from studies.views.html import html_fragment
+
+        blocks = [block for section in self.document.sections for block in section.blocks]
+        pictures: list[Block] = [block for block in blocks if isinstance(block, Chart | Picture3D)]
+        brief = [block for block in blocks if isinstance(block, Table | Text) and block.brief]
+        return html_fragment([*pictures[:1], *brief], self.document)
 
     def exit_status(self, *, strict: bool = False) -> int:
         """The status with which the command exits.

@@ -10,6 +10,7 @@ import numpy as np
 from scans.errors import InputError
 from scans.threads import serial_blas
 from virtualgauge import CheckResult, Drawing, PartResult, gauge_part
+from virtualgauge.common.tabular import Columns, Tabular, point_columns
 from virtualgauge.common.values import as_vector
 from virtualgauge.geometry.pose import Pose
 from virtualgauge.inspection.results import MarginKind
@@ -100,7 +101,7 @@ class Filtering:
 
 
 @dataclass(frozen=True)
-class FilteredScan:
+class FilteredScan(Tabular):
     """A scan as it is gauged.
 
     Attributes:
@@ -171,3 +172,6 @@ class FilteredScan:
             else:
                 opening += "More points would not help. "
         return f"{opening}To decide, it takes {', or '.join(remedies)}."
+
+    def _columns(self) -> dict[str, Columns]:
+        return {"points": point_columns(self.points)}

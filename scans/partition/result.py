@@ -3,12 +3,13 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from scans.filtering.result import Filter, FilteredScan, checked_filter
 from virtualgauge import Drawing, PartResult
+from virtualgauge.common.tabular import Columns, Tabular, point_columns
 from virtualgauge.geometry.pose import Pose
 from virtualgauge.part import agreed, without_doubtful_failures
 
@@ -45,7 +46,7 @@ class Deviations:
 
 
 @dataclass(frozen=True)
-class Partition:
+class Partition(Tabular):
     """A raw scan, split into the features of a drawing.
 
     Attributes:
@@ -153,3 +154,14 @@ class Partition:
     def _outlier_share(self) -> float:
         counted = len(self.labels) if self.is_by_faces else int(np.count_nonzero(self.labels != UNASSIGNED))
         return self.strays / max(1, counted)
+
+    def _record(self) -> dict[str, Any]:
+        features = [
+            {"name": name, "points": len(self.points.get(name, ())), "coverage": share, "doubt": self.doubts.get(name)}
+            for name, share in self.coverage.items()
+        ]
+        stated = {"strays": self.strays, "drawing_from_scan": self.drawing_from_scan, "notes": self.notes}
+        return {**stated, "features": features}
+
+    def _columns(self) -> dict[str, Columns]:
+        return {"points": point_columns(self.points)}

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from os import PathLike
 from pathlib import Path
 from typing import Protocol
 
@@ -13,6 +12,7 @@ from scans.folders import entries, files_in
 from scans.points import e57, obj, pcd, ply, qif, stl, table
 from scans.points.scan import Scan
 from scans.tabular.files import refuse_binary
+from scans.tabular.frames import Source, as_path
 from scans.tabular.numbers import unit_named
 from scans.tabular.text import read_bytes
 from virtualgauge.common.units import LENGTHS
@@ -34,11 +34,11 @@ FORMATS: dict[str, Format] = {"PLY": ply, "E57": e57, "STL": stl, "PCD": pcd, "Q
 """Tried in turn. A file in none of them is read as a table."""
 
 
-def read_scan(path: str | PathLike[str], *, units: str | None = None, sheet: str | None = None) -> Scan:
+def read_scan(path: Source, *, units: str | None = None, sheet: str | None = None) -> Scan:
     """One part's points, in mm.
 
     Args:
-        path: a file in any known format, or a folder with a file for each feature.
+        path: a file in any known format, a folder with a file for each feature, or a DataFrame.
         units: the unit of a file that states none; by default mm.
         sheet: the one sheet of a workbook to read.
 
@@ -51,7 +51,7 @@ def read_scan(path: str | PathLike[str], *, units: str | None = None, sheet: str
     unit = unit_named(units or "mm")
     if unit not in LENGTHS:
         raise InputError(f'"{units}" is not a unit of length. {suggestion(units or "", LENGTHS)}')
-    path = Path(path)
+    path = as_path(path, index="feature")
     scan = _read_folder(path) if path.is_dir() else _read_file(path, sheet)
     if scan.stated_unit is None:
         return scan.scaled(LENGTHS[unit])

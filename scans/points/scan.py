@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from scans.errors import InputError
+from virtualgauge.common.tabular import Columns, Tabular, point_columns
 
 Points = NDArray[np.float64]
 
@@ -14,7 +16,7 @@ MAX_POINTS = 100_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Scan:
+class Scan(Tabular):
     """One part's points, either labelled by feature or as the raw cloud or mesh that a scanner wrote.
 
     Attributes:
@@ -93,6 +95,15 @@ class Scan:
         features = _views(points, {name: len(rows) for name, rows in self.features.items()})
         radii = {name: radius * factor for name, radius in self.probe_radii.items()}
         return replace(self, points=points, features=features, probe_radii=radii)
+
+    def _record(self) -> dict[str, Any]:
+        features = [{"name": name, "points": len(rows)} for name, rows in self.features.items()]
+        stated = {"format": self.format, "stated_unit": self.stated_unit, "notes": self.notes}
+        return {"points": len(self.points), **stated, "features": features}
+
+    def _columns(self) -> dict[str, Columns]:
+        normals = {} if self.normals is None else dict(zip("ijk", self.normals.T, strict=True))
+        return {"points": {**point_columns(self.features or self.points), **normals}}
 
 
 def check_count(count: int, source: object) -> None:

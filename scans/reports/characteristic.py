@@ -5,9 +5,11 @@ import statistics
 import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from scans.errors import InputError
 from scans.tabular.numbers import NotANumber, convert
+from virtualgauge.common.tabular import Tabular
 
 OVERALL = "overall result"
 """The name of the attribute that holds a report's verdict on each part as a whole."""
@@ -48,7 +50,7 @@ class Summary:
 
 
 @dataclass(frozen=True)
-class Characteristic:
+class Characteristic(Tabular):
     """One measured quantity over the parts of a lot. All its numbers are in `unit`, and its limits are absolute.
 
     Attributes:
@@ -180,9 +182,12 @@ class Characteristic:
             bonus={part: bonus * factor for part, bonus in self.bonus.items()},
         )
 
+    def _record(self) -> dict[str, Any]:
+        return {"n": self.n, "mean": self.mean, "sigma": self.sigma, **super()._record()}
+
 
 @dataclass(frozen=True)
-class Measurements:
+class Measurements(Tabular):
     """The characteristics of one or more reports, in the order in which they first appear.
 
     Attributes:

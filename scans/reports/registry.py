@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from os import PathLike
 from pathlib import Path
 
 from scans.errors import InputError, Problems
@@ -20,6 +19,7 @@ from scans.reports.lot import LotBuilder, gather
 from scans.reports.values import compare_summary
 from scans.reports.vendors import calypso, dmis, gom, pcdmis, polyworks, qdas, qif
 from scans.tabular.files import is_workbook, read_sheets, refuse_binary
+from scans.tabular.frames import Sources, as_paths
 from scans.tabular.headings import fold
 from scans.tabular.mapping import TableMapping
 from scans.tabular.numbers import decimal_mark, is_number
@@ -41,13 +41,11 @@ _MOST_LAYOUTS_ON_A_SHEET = 10
 _LARGEST_REPORT_BYTES = 2**23  # a larger file of the same name is the scan
 
 
-def read_measurements(
-    paths: Iterable[str | PathLike[str]] | str | PathLike[str], mapping: TableMapping | None = None
-) -> Measurements:
+def read_measurements(paths: Sources, mapping: TableMapping | None = None) -> Measurements:
     """The characteristics in measurement reports, joined by name.
 
     Args:
-        paths: reports, or folders of them.
+        paths: reports, folders of them, or DataFrames.
         mapping: how to read tables that are not recognised, as `scans.tabular.mapping.read_mapping` loads it.
 
     Returns:
@@ -57,7 +55,7 @@ def read_measurements(
     Raises:
         InputError: for every file, row or cell that is at fault, or if there is no characteristic.
     """
-    named = [Path(paths)] if isinstance(paths, str | PathLike) else [Path(path) for path in paths]
+    named = as_paths(paths, index="part")
     mapping = mapping or TableMapping()
     mapping.check_meanings(MEANINGS)
     files = select_files(files_in(named, with_documents=True), named, mapping)

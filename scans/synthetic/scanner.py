@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -12,6 +13,7 @@ from scans.errors import InputError
 from scans.synthetic.optics import Optics
 from scans.synthetic.shapes import Face, Vector
 from scans.synthetic.solid import Solid
+from virtualgauge.common.tabular import Columns, Tabular, point_columns
 from virtualgauge.geometry.pose import Pose
 
 OUTLIER_NAME = "(stray)"
@@ -36,7 +38,7 @@ class Bump:
 
 
 @dataclass(frozen=True)
-class SyntheticScan:
+class SyntheticScan(Tabular):
     """A point cloud with its ground truth.
 
     Attributes:
@@ -80,6 +82,12 @@ class SyntheticScan:
         ]
         rows = np.hstack([self.points, self.normals]) if normals else self.points
         Path(path).write_bytes("\n".join(header).encode("ascii") + rows.astype("<f4").tobytes())
+
+    def _record(self) -> dict[str, Any]:
+        return {"points": len(self.points), "scan_from_drawing": self.scan_from_drawing}
+
+    def _columns(self) -> dict[str, Columns]:
+        return {"points": {"feature": np.array(self.names, object)[self.labels], **point_columns(self.points)}}
 
 
 def synthetic_scan(

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import Any
 
 from stackup.model.assembly import Assembly
 from stackup.model.tables import Tolerance
 from stackup.results.records import Analysis, Rate
 from virtualgauge import Verdict
+from virtualgauge.common.tabular import Tabular
 
 
 class Accumulation(StrEnum):
@@ -127,7 +129,7 @@ class FitCheck:
 
 
 @dataclass(frozen=True)
-class Allocation:
+class Allocation(Tabular):
     """The tolerance allocation of a whole assembly, or what blocks one. `allocation[name]` is one tolerance's proposal.
 
     Attributes:
@@ -184,3 +186,8 @@ class Allocation:
     def __getitem__(self, name: str) -> Proposal:
         """The proposal for the tolerance of that name."""
         return {proposal.name: proposal for proposal in self.tolerances}[name]
+
+    def _record(self) -> dict[str, Any]:
+        tolerances = [{"name": each.name, "before": each.before, **vars(each)} for each in self.tolerances]
+        record = {"verdict": self.verdict, **super()._record(), "tolerances": tolerances}
+        return {key: value for key, value in record.items() if key != "assembly"}

@@ -5,6 +5,7 @@ from enum import StrEnum
 
 from stackup.results.records import MonteCarlo, Rate
 from virtualgauge import Verdict
+from virtualgauge.common.tabular import Tabular
 
 
 class Diagnosis(StrEnum):
@@ -67,7 +68,7 @@ class FitDriver:
 
 
 @dataclass(frozen=True)
-class FitResult:
+class FitResult(Tabular):
     """The simulation of one joint. Lengths are in the loop's unit, and clearances are radial.
 
     Attributes:

@@ -1,8 +1,9 @@
 """The assembly: its tables, their validation, and changed copies."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 from stackup.errors import ModelError
 from stackup.model.tables import Tables
@@ -10,10 +11,11 @@ from stackup.model.terms import ROTATIONS, TRANSLATIONS, Acceptance, Axis, Kind
 from stackup.model.validation import find_problems
 from virtualgauge.common.errors import ModelProblem
 from virtualgauge.common.names import did_you_mean
+from virtualgauge.common.tabular import Tabular
 
 
 @dataclass(frozen=True)
-class Assembly(Tables):
+class Assembly(Tables, Tabular):
     """The model of a tolerance stack-up: a tree of frames, its variation and its requirements.
 
     Lengths are in one unit of the caller's choice, angles in degrees and temperatures in °C. Nothing is validated
@@ -87,3 +89,6 @@ class Assembly(Tables):
         of_jigs = {name: new for name, new in changed.items() if name not in in_loop}
         closures = [closure.with_half_widths(of_jigs) for closure in self.closures]
         return replace(self, tolerances=tolerances, closures=closures)
+
+    def _record(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(Tables)}

@@ -8,6 +8,7 @@ from stackup.model.terms import ANGULAR
 from stackup.results.linear_model import LinearModel
 from virtualgauge import Verdict
 from virtualgauge.common.capability import clopper_pearson
+from virtualgauge.common.tabular import Tabular
 
 
 @dataclass(frozen=True)
@@ -181,7 +182,7 @@ class Contributor:
 
 
 @dataclass(frozen=True)
-class RequirementResult:
+class RequirementResult(Tabular):
     """One requirement, analysed by every method.
 
     Values are in the model's unit of length, or in degrees if `is_angle`.
@@ -309,7 +310,7 @@ class JointResult:
 
 
 @dataclass(frozen=True)
-class Analysis:
+class Analysis(Tabular):
     """The tolerance analysis of a whole assembly. `analysis[name]` is the result of one requirement.
 
     Attributes:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from itertools import count
+from typing import Any
 
 import stackup
 from scans.errors import InputError
@@ -16,10 +17,11 @@ from studies.analysis.left_out import LeftOut
 from studies.analysis.measured import Match, Matching
 from studies.model import Model
 from studies.progress import Progress, stage
+from virtualgauge.common.tabular import Tabular
 
 
 @dataclass(frozen=True)
-class StackupStudy:
+class StackupStudy(Tabular):
     """The stack-up of a model. Lengths are in the model's unit and angles in degrees.
 
     Attributes:
@@ -53,6 +55,10 @@ class StackupStudy:
         if shares and self.result.conforming:
             shares.append(self.result.conforming.share)
         return Interval(max(1 - sum(1 - share for share in shares), 0.0), min(shares)) if shares else None
+
+    def _record(self) -> dict[str, Any]:
+        fits, as_drawn = [fit.result for fit in self.fits], self.drawing.requirements if self.drawing else ()
+        return {"title": self.model.title, **self.result._record(), "fits": fits, "drawing": as_drawn}
 
 
 def analyze_model(

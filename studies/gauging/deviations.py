@@ -111,7 +111,7 @@ class Reference:
         size = math.sqrt(max(self.areas.sum(), 1.0) / cells)
         return np.clip(np.sqrt(self.areas / FEWEST_CELLS), size / _FINEST, size)
 
-    def project(self, points: Mapping[str | None, np.ndarray], drawing_from_scan: Pose) -> Places:
+    def project(self, points: Mapping[str, np.ndarray], drawing_from_scan: Pose) -> Places:
         """Each point at its foot. Without a solid, they must be given by feature."""
         if self.solid:
             located = drawing_from_scan(np.vstack(list(points.values())))
@@ -135,7 +135,7 @@ class Reference:
         is_near = distances.min() < 0.05 * np.ptp(places.foot, axis=0).max()
         return facing[[np.argmin(distances)]] if is_near else rows
 
-    def _on_features(self, points: Mapping[str | None, np.ndarray], pose: Pose) -> Iterator[tuple[np.ndarray, ...]]:
+    def _on_features(self, points: Mapping[str, np.ndarray], pose: Pose) -> Iterator[tuple[np.ndarray, ...]]:
         for patch, feature in enumerate(self.drawing.features):
             located = pose(points.get(feature.name, np.empty((0, 3))))
             surface, way = nominal_surface(feature), 1 if feature.is_external else -1
@@ -213,7 +213,7 @@ class DeviationMap:
 
 def deviation_map(
     reference: Reference,
-    points: Mapping[str | None, np.ndarray],
+    points: Mapping[str, np.ndarray],
     drawing_from_scan: Pose,
     cells: int,
     noises: Sequence[Noise] = (),

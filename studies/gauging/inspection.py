@@ -6,7 +6,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,6 @@ from scans.errors import InputError, suggestion
 from scans.filtering import FilteredScan, Filtering, filter_scan
 from scans.filtering.result import Filter, checked_filter
 from scans.partition import Partition, partition
-from scans.partition.result import OUTLIER
 from scans.points import Scan, read_scan
 from scans.tabular.numbers import unit_named
 from studies.gauging.cad import cad_mesh, nominal_of
@@ -37,7 +35,7 @@ from virtualgauge.inspection.portions import Portions, cut_portions
 class ScannedPart:
     """A scan as it is gauged, with the `counts` of scanned points on each feature. A raw scan has its `partition`.
 
-    `unfiltered` has the points as they were scanned: by feature, or all under `None` if a CAD model labelled them.
+    `unfiltered` has each feature's points as they were scanned.
     """
 
     path: Path
@@ -47,7 +45,7 @@ class ScannedPart:
     partition: Partition | None = field(default=None, repr=False)
     unscanned: Mapping[str, str] = field(default_factory=dict)
     not_converted: tuple[NotConverted, ...] = ()
-    unfiltered: Mapping[Any, np.ndarray] = field(default_factory=dict, repr=False)
+    unfiltered: Mapping[str, np.ndarray] = field(default_factory=dict, repr=False)
 
     @property
     def points(self) -> Mapping[str, np.ndarray]:
@@ -71,6 +69,8 @@ class ScannedPart:
     def deviations(self, reference: Reference, result: PartResult, cells: int) -> DeviationMap | None:
         """Its map in about so many cells, for the part whose `result` this is."""
         noises = [feature.noise for feature in self.filtered.features.values()]
+        if self.partition and (on_cad := self.partition.deviations):
+            return deviation_map(reference, {"": on_cad.points[on_cad.face >= 0]}, Pose(), cells, noises)
         return deviation_map(reference, self.unfiltered, self.registration or result.drawing_from_scan, cells, noises)
 
     def gauged(self, drawing: Drawing, uncertainty: float = 0.0) -> "GaugedPart":
@@ -248,8 +248,7 @@ class Inspection:
         )
         counts = {name: len(cloud) for name, cloud in segmented.points.items()}
         filtered, notes = segmented.filtered(self.filter or "auto"), scan.notes + segmented.notes
-        unfiltered = {None: scan.points[segmented.labels != OUTLIER]} if cad else segmented.points
-        return ScannedPart(path, filtered, counts, notes, segmented, unfiltered=unfiltered)
+        return ScannedPart(path, filtered, counts, notes, segmented, unfiltered=segmented.points)
 
 
 def _shows(drawing: Drawing, model: Model, part: str | None) -> bool:

@@ -11,6 +11,7 @@ from pathlib import Path
 from scans.errors import InputError
 from scans.reports import Measurements, read_measurements
 from scans.reports.characteristic import UnreadItem
+from scans.tabular.frames import as_paths
 from scans.tabular.mapping import TableMapping
 from stackup.joints.model import joints_of
 from studies.analysis.fits import match_with_fits
@@ -72,11 +73,11 @@ def study_lot(
     `assemblies` are reports on built assemblies, whose characteristics are named after the model's requirements.
     `mapping` says how to read the lot's tables where they are not recognised.
     """
-    gauging, built_files = gauging or GaugingOptions(), [Path(path) for path in assemblies]
+    gauging, built_files = gauging or GaugingOptions(), as_paths(assemblies)
     if not 0 <= gauging.scan.uncertainty < math.inf:
         raise InputError(f"The uncertainty must be zero or more, not {gauging.scan.uncertainty:g}.")
     built = _assemblies(built_files, model)
-    intake = take_in([Path(path) for path in files], model, gauging, built_files, progress, mapping or TableMapping())
+    intake = take_in(as_paths(files), model, gauging, built_files, progress, mapping or TableMapping())
     gauged = {name for part in intake.scanned.values() for name in part.record.reading_names}
     measurements = with_model_limits(intake.measurements, model, gauged)
     uncertainty = gauging.scan.uncertainty * LENGTHS[model.units if model else "mm"]

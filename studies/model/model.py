@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from studies.model.cells.reading import Origin
 from studies.model.stack.quantities import SheetStack
 from studies.model.tables.parts import FitRow, NotConverted, PlacedCheck, PlacedFeature
 from virtualgauge.common.names import listed
+from virtualgauge.common.tabular import Tabular
 from virtualgauge.common.units import LENGTHS
 from virtualgauge.drawing.frames import Check
 from virtualgauge.drawing.model import Drawing
@@ -24,7 +26,7 @@ from virtualgauge.features.nominal import Feature
 
 
 @dataclass(frozen=True)
-class Model:
+class Model(Tabular):
     """A product's tolerance loop and its parts' drawings, as read from a file. Angles are in degrees.
 
     Attributes:
@@ -138,3 +140,10 @@ class Model:
         from stackup.loop.solved import nominal_poses
 
         return nominal_poses(self.assembly)
+
+    def _record(self) -> dict[str, Any]:
+        written = {
+            name: [{column: cell.value for column, cell in row.cells.items()} for row in table.rows]
+            for name, table in self.tables.items()
+        }
+        return {"title": self.title, "units": self.units, "notes": self.notes, **written}

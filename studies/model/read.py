@@ -2,7 +2,6 @@
 
 import re
 from functools import partial
-from os import PathLike
 from pathlib import Path
 
 from scans.errors import InputError
@@ -20,6 +19,7 @@ from studies.model.cad.link import is_cad_file, outdated
 from studies.model.cells.notation import read_size_modifier
 from studies.model.cells.reading import Reading, given, text
 from studies.model.files.faulty_sheets import without_faulty_sheets
+from studies.model.files.frames import ModelSource, model_file
 from studies.model.files.sheets import source_from_sheets
 from studies.model.files.toml import source_from_toml
 from studies.model.joints import loop_problems, with_joints
@@ -41,7 +41,7 @@ MAX_ROWS = 20_000
 
 
 def read_model(
-    path: str | PathLike[str],
+    path: ModelSource,
     *,
     lower: float | None = None,
     upper: float | None = None,
@@ -53,7 +53,7 @@ def read_model(
     A workbook of 1D stacks is read without its faulty sheets while a sound one remains. No stack then passes.
 
     Args:
-        path: the file.
+        path: the file; or a DataFrame of a 1D stack; or DataFrames by the names of their tables.
         lower: the lower limit of a 1D stack's gap, in the model's unit. It replaces the file's.
         upper: the upper limit, likewise.
         sheet: the one sheet to read, where a workbook holds several 1D stacks.
@@ -65,7 +65,7 @@ def read_model(
     Raises:
         InputError: if the file cannot be read or is faulty. The one error names every fault and its place.
     """
-    path, mapping = Path(path), mapping or TableMapping()
+    path, mapping = model_file(path), mapping or TableMapping()
     limits = given({"lower": lower, "upper": upper})
     try:
         return _read(path, limits, sheet, mapping)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from virtualgauge.common.errors import GaugeError
+from virtualgauge.common.tabular import Tabular
 from virtualgauge.common.values import Vector, as_vector, as_word
 from virtualgauge.fitting.association import HALF_TURN, Association, envelope, minimum_zone
 from virtualgauge.fitting.gaussian import Held, least_squares, look_alikes, rough_fit
@@ -27,7 +28,7 @@ _SIZED = (Shape.CIRCLE, Shape.SPHERE, Shape.CYLINDER, Shape.PARALLEL_PLANES)
 
 
 @dataclass(frozen=True)
-class Element:
+class Element(Tabular):
     """A fitted element, in mm and degrees. What a shape does not have is None.
 
     Attributes:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from virtualgauge.common.tabular import Tabular
 from virtualgauge.common.values import Vector
 from virtualgauge.common.verdict import Verdict
 from virtualgauge.drawing.standards import Standard
@@ -137,7 +138,7 @@ class MeasuredDimension:
 
 
 @dataclass(frozen=True)
-class CheckResult:
+class CheckResult(Tabular):
     """The answer to one check, in mm, or in degrees for an angle. What does not apply, or was not found, is None.
 
     Attributes:
@@ -221,7 +222,7 @@ class CheckResult:
 
 
 @dataclass(frozen=True)
-class PartResult:
+class PartResult(Tabular):
     """All the checks of one part. `part["bolt holes"]` finds one by name, and raises KeyError if there is none.
 
     Attributes:

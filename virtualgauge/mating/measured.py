@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from virtualgauge.common.errors import UndecidableError
+from virtualgauge.common.tabular import Tabular
 from virtualgauge.common.verdict import ROUNDING, Verdict
 from virtualgauge.drawing.frames import Check, CheckKind
 from virtualgauge.features.scanned import ScannedFeature
@@ -68,7 +69,7 @@ class Counterpart:
 
 
 @dataclass(frozen=True)
-class Mating:
+class Mating(Tabular):
     """Two parts in their best placing.
 
     Attributes:

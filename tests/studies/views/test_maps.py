@@ -141,7 +141,7 @@ def test_a_mesh_is_coloured_where_it_was_scanned_and_grey_elsewhere(reference):
     points = plate(np.random.default_rng(4), 4000, end=0.1)
     del points["H1"], points["H2"]
     on_mesh = Reference(reference.drawing, solid)
-    scene = map_scene(on_mesh, deviation_map(on_mesh, {None: np.vstack([*points.values()])}, Pose(), CELLS), Lengths())
+    scene = map_scene(on_mesh, deviation_map(on_mesh, points, Pose(), CELLS), Lengths())
     meshes = {mesh.feature: mesh for mesh in scene.all(Mesh)}
     assert np.nanmedian(meshes["D"].values) == pytest.approx(0.1, abs=1e-3)
     assert np.isfinite(meshes["D"].values).mean() > 0.98
