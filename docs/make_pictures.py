@@ -13,7 +13,8 @@ from PIL import Image
 from studies import api
 from studies.examples import write_examples
 from studies.views.charts import picture
-from studies.views.document import Chart
+from studies.views.document import Chart, Picture3D
+from studies.views.still import still
 
 IMAGES = Path(__file__).resolve().parent / "images"
 
@@ -43,9 +44,11 @@ def example_on(page: str, file: str) -> str:
 
 def charts(result: api.StudyResult, *captions: str) -> Image.Image:
     """For each of `captions`, the report's first chart whose caption holds it; one below the other."""
-    drawn = [block for section in result.document.sections for block in section.blocks if isinstance(block, Chart)]
-    chosen = [next(chart for chart in drawn if caption in chart.caption) for caption in captions]
-    images = [Image.open(io.BytesIO(picture(chart, "png"))) for chart in chosen]
+    blocks = (block for section in result.document.sections for block in section.blocks)
+    drawn = [block for block in blocks if isinstance(block, Chart | Picture3D)]
+    chosen = [next(block for block in drawn if caption in block.caption) for caption in captions]
+    stills = [still(block) if isinstance(block, Picture3D) else block for block in chosen]
+    images = [Image.open(io.BytesIO(picture(chart, "png"))) for chart in stills]
     column = Image.new("RGB", (images[0].width, sum(image.height for image in images)))
     top = 0
     for image in images:

@@ -37,7 +37,7 @@ def stackup_data(study: StackupStudy) -> dict[str, Any]:
 def requirement_data(result: RequirementResult) -> dict[str, Any]:
     data = asdict(result)
     stated = data.pop("requirement")
-    del data["length"]
+    del data["length"], data["is_normal"]
     data["at_equal_tolerances"] = [{"name": c.name, "share": c.equal_share} for c in result.at_equal_tolerances]
     acceptance = {"measure": stated["measure"], "target_cpk": stated["cpk"], "method": stated["method"]}
     return {"name": result.name, **acceptance, "formula": stated["formula"], **data}

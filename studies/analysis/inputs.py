@@ -44,7 +44,7 @@ def input_blocks(study: StackupStudy) -> Iterator[Block]:
     if rows:
         yield Table(f"Tolerances, in {study.model.units} and degrees", headings, rows)
         yield Text("A share is that of the variance. A normal with a Cpk of 1 has its limits at ±3σ.")
-    pairs = [[row.a, row.b, row.coefficient] for row in study.model.assembly.correlations]
+    pairs: Rows = [[row.a, row.b, row.coefficient] for row in study.model.assembly.correlations]
     if pairs:
         yield Table("Correlations", ["Input", "With", Heading("Coefficient", ".2f")], pairs)
 

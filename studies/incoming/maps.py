@@ -54,7 +54,8 @@ class LotMap:
 def lot_map(maps: Iterable[DeviationMap], sizes: np.ndarray) -> LotMap:
     """A one-way analysis of variance in each cell of these sizes. One map at a time is in memory."""
     total: Places | None = None
-    keys, noise = np.empty(0, np.int64), np.empty(0)
+    keys: np.ndarray = np.empty(0, np.int64)
+    noise: np.ndarray = np.empty(0)
     for each in maps:
         each = each.coarsened(sizes)
         part = each.places._replace(count=np.ones(len(each.places.mean)), squares=np.zeros(len(each.places.mean)))

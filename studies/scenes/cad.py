@@ -40,10 +40,12 @@ def cad_meshes(solid: Solid, features: Sequence[Feature]) -> list[Mesh]:
     meshes = []
     for rows in np.split(np.argsort(groups, kind="stable"), np.flatnonzero(np.diff(np.sort(groups))) + 1):
         vertices, triangles = _welded(mesh.corners[rows]) if is_one_face else _used(mesh.vertices, mesh.triangles[rows])
-        first, *others = [features[k].name for k in np.flatnonzero(owned[rows[0]])] or [None]
+        names = [features[k].name for k in np.flatnonzero(owned[rows[0]])]
         face = int(entities[mesh.face_of_triangle[rows[0]]]) if not is_one_face else None
         edges = vertices[border_edges(triangles)] if not is_one_face else _creases(vertices, triangles)
-        meshes.append(Mesh(vertices, triangles, None, edges, face=face, feature=first, also=tuple(others)))
+        meshes.append(
+            Mesh(vertices, triangles, None, edges, face=face, feature=next(iter(names), None), also=tuple(names[1:]))
+        )
     return meshes
 
 

@@ -65,7 +65,7 @@ class _Blank:
                 high[k] = face.centre[k]
             elif face.axis[k] < -0.999 and face.centre[k] <= reached[:, k].min() + _TOUCHING * self.size:
                 low[k] = face.centre[k]
-        for k in np.flatnonzero(high - low < _TOUCHING * self.size):
+        for k in np.flatnonzero(high - low < _TOUCHING * self.size).tolist():
             facing = np.sign(round(sum(face.axis[k] for face in faces), 3))
             depth = self.size * (0.15 if facing else 0.6)
             low[k], high[k] = low[k] - depth * (1 + facing) / 2, high[k] + depth * (1 - facing) / 2

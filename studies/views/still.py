@@ -225,7 +225,7 @@ def _draw_labels(
     seen = [camera(np.vstack([label.vertices for label in labels])) for camera in cameras]
     hidden = [np.maximum(_behind(places, depth), 0.01 * _PIXELS) for places, depth in zip(seen, depths, strict=True)]
     for view, axes in enumerate(panels):
-        chosen = np.flatnonzero(np.argmin(hidden, axis=0) == view)
+        chosen = np.flatnonzero(np.argmin(hidden, axis=0) == view).tolist()
         anchors, texts = seen[view][chosen, :2], [shortened(labels[k].text, 44) for k in chosen]
         to_points = np.array([1, -1]) * 72 / axes.figure.dpi
         frame = np.sort(axes.get_position(original=True).get_points() * axes.figure.bbox.size * to_points, axis=0)

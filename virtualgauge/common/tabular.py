@@ -18,7 +18,7 @@ Columns = Mapping[str, Sequence[Any] | np.ndarray]
 SUMMARY = "summary"
 
 _NAMES = ("name", "scan", "file", "part")
-_FIRST = ("name", "verdict")
+_FIRST = ("name", "kind", "verdict")
 _MOST_ROWS, _MOST_COLUMNS = 12, 12
 
 
@@ -40,11 +40,10 @@ class Tabular:
         summary = tables.pop(SUMMARY, {})
         facts = [(key, values[0]) for key, values in summary.items() if "." not in key and values[0] not in (None, ())]
         parts = [f"<strong>{type(self).__name__}</strong>", _html_table((), facts)]
-        for name, columns in tables.items():
-            if "." not in name:
-                parts.append(_html_preview(name, columns))
+        own = [name for name in tables if "." not in name]
+        parts += [_html_preview(name, tables[name], is_open=name == own[0]) for name in own]
         parts.append(f"<p><code>studies.tables</code> gives: {html.escape(', '.join([SUMMARY, *tables]))}.</p>")
-        return f"<div>{''.join(parts)}</div>"
+        return f'<div class="tex2jax_ignore mathjax_ignore" style="overflow-x: auto">{"".join(parts)}</div>'
 
 
 def tables_of(result: Any) -> dict[str, Columns]:
@@ -164,22 +163,26 @@ def _plain(value: Any) -> Any:
     return value if value is None or isinstance(value, str | int | float | list | tuple) else str(value)
 
 
-def _html_preview(name: str, columns: Columns) -> str:
-    """The first rows, and the first columns that have single values."""
-    count = len(next(iter(columns.values()), ()))
+def _html_preview(name: str, columns: Columns, is_open: bool) -> str:
+    """The first rows and columns. Of something that was judged, its verdict and figures, without what it was given."""
     first = {key: list(values[:_MOST_ROWS]) for key, values in columns.items()}
     shown = [key for key, values in first.items() if any(v is not None and not isinstance(v, tuple) for v in values)]
-    shown.sort(key=lambda key: (key not in _FIRST, key.count(".")))
+    if "verdict" in shown:
+        figures = [key for key in shown if any(isinstance(value, float) for value in first[key])]
+        given = tuple(key.removesuffix("name") for key in shown if key.endswith(".name"))
+        shown = [*(key for key in _FIRST if key in shown), *(key for key in figures if not key.startswith(given))]
     table = _html_table(shown[:_MOST_COLUMNS], list(zip(*(first[key] for key in shown[:_MOST_COLUMNS]), strict=True)))
-    return f"<p><strong>{html.escape(name)}</strong>: {count:,} × {len(columns)}</p>{table}"
+    size = f"{len(next(iter(columns.values()), ())):,} × {len(columns)}"
+    return f"<details{' open' if is_open else ''}><summary>{html.escape(name)}: {size}</summary>{table}</details>"
 
 
 def _html_table(headings: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
     def cells(tag: str, values: Sequence[Any]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{html.escape(_shown(value))}</{tag}>" for value in values) + "</tr>"
+        texts = (html.escape(_shown(value)) for value in values)
+        return "<tr>" + "".join(f'<{tag} style="padding: .2em .6em">{text}</{tag}>' for text in texts) + "</tr>"
 
-    body = "".join(cells("td", row) for row in rows)
-    return f'<table class="tex2jax_ignore mathjax_ignore">{cells("th", headings)}{body}</table>'
+    style = ' style="white-space: nowrap"' if headings else ""
+    return f"<table{style}>{cells('th', headings)}{''.join(cells('td', row) for row in rows)}</table>"
 
 
 def _shown(value: Any) -> str:
