@@ -158,10 +158,10 @@ def _stop(problem: AllocationProblem, i: int, after: float | None, is_free: bool
     tolerance = problem.tolerances[i]
     if is_fixed(tolerance):
         return Stop.FIXED
+    if at_refinement and not (is_free and after == problem.before[i]):
+        return Stop.REFINEMENT
     if is_free:
         return Stop.FREE
-    if at_refinement:
-        return Stop.REFINEMENT
     if after == problem.upper_bound[i]:
         return Stop.TIED if tolerance.max is None or tolerance.max > problem.upper_bound[i] else Stop.MAX
     return lower_stop(problem, i) if after == problem.lower_bound[i] and after else None

@@ -60,6 +60,7 @@ class AllocationProblem:
 
     Attributes:
         before: the drawing's half-widths.
+        resting: where each stays if nothing limits it.
         own_lower_bound: as it is before ties and refinements have passed bounds on.
         order: (K, 2) a finer and a coarser tolerance.
         originals: for a copy, the index of the tolerance that it repeats; else its own.
@@ -71,6 +72,7 @@ class AllocationProblem:
     costs: Costs
     constraints: Constraints
     before: np.ndarray
+    resting: np.ndarray
     lower_bound: np.ndarray
     upper_bound: np.ndarray
     own_lower_bound: np.ndarray
@@ -104,6 +106,7 @@ class AllocationProblem:
             costs=replace(costs, factor=costs.factor * is_listed),
             constraints=constraints,
             before=constraints.linear.half_widths,
+            resting=constraints.linear.half_widths,
             lower_bound=lower,
             upper_bound=upper,
             own_lower_bound=own_lower,
@@ -154,9 +157,11 @@ class AllocationProblem:
 
     @property
     def at_rest(self) -> np.ndarray:
-        """Where a tolerance goes that nothing limits: to its `max`, or else it stays as drawn."""
+        """Where a tolerance goes that nothing limits: to its `max`, or else it stays."""
         has_max = self.ties.greatest(np.array([row.max is not None for row in self.tolerances], bool))
-        return np.where(has_max, self.upper_bound, np.clip(self.drawn, self.lower_bound, self.upper_bound))
+        return np.where(
+            has_max, self.upper_bound, np.clip(self.ties.greatest(self.resting), self.lower_bound, self.upper_bound)
+        )
 
     @property
     def is_free(self) -> np.ndarray:

@@ -22,7 +22,7 @@ from stackup.model.terms import Acceptance
 from stackup.montecarlo.simulation import Progress
 
 _MAX_ROUNDS, _MAX_CALIBRATIONS = 12, 4
-_SETTLED, _NEAR_CALIBRATION = 1e-7, 0.1
+_NEAR_CALIBRATION = 0.1
 
 
 @dataclass(frozen=True)
@@ -73,27 +73,31 @@ class Task:
         """The problem as it looks from the drawing, and as it looks from its own optimum.
 
         They differ where a constraint is only right near the half-widths at which it was found: that of a formula,
-        of a band that moves, and of a fit. Those are found again at each optimum, until it stays.
+        of joints, of a band that moves, and of a fit. Those are found again at each optimum, until it stays.
         """
         requirements = self._constraints_of(self.drawing)
         self._refuse_unsolvable(requirements)
         base = AllocationProblem.of(self.drawing, requirements, self.rules, self.only_loosen)
-        is_curved = bool(self.rules.kept_limits) or any(row.formula is not None for row in self.drawing.requirements)
+        has_formulas = any(row.formula is not None for row in self.drawing.requirements)
+        is_curved = has_formulas or bool(self.rules.kept_limits or joints_of(self.drawing).sources)
         h, calibrated, fits = base.before, [base.before], self._fit_rows(base, base.before)
+        settled = 1e-7 if self.exact else 1e-3
         first = problem = self._posed(base, requirements, fits)
         for _ in range(_MAX_ROUNDS if is_curved or self.fits else 0):
             optimum = self.solve(problem)
             previous, h = h, optimum.half_widths if optimum else problem.nearest_drawn
             is_far = not np.allclose(h, calibrated[-1], rtol=_NEAR_CALIBRATION, atol=0)
             calibrates = bool(self.fits) and is_far and len(calibrated) < _MAX_CALIBRATIONS
-            if not calibrates and (not is_curved or np.allclose(h, previous, rtol=_SETTLED, atol=0)):
+            if not calibrates and (not is_curved or np.allclose(h, previous, rtol=settled, atol=0)):
                 break
             if calibrates:  # what showed that a size does harm is kept, or that size would swing to and fro
                 fits = [*(row for row in fits if np.any(row.drift > 0)), *self._fit_rows(base, h)]
                 calibrated.append(h)
             if is_curved:
                 requirements = self._constraints_near(self.assembly_at(base, h), requirements)
-            problem = self._posed(base, requirements, fits)
+            # A zone's effect can end where another takes over. It then stays there, and does not fall back.
+            resting = np.where(first.is_free | problem.is_unlimited, base.before, h)
+            problem = self._posed(replace(base, resting=resting), requirements, fits)
         return first, problem
 
     def _constraints_of(self, assembly: Assembly) -> Constraints:

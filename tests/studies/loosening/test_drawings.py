@@ -213,3 +213,10 @@ def test_a_face_keeps_the_notation_and_the_middle_of_its_tolerance(loosen, kind,
     model += rows("checks", f'part = "base", name = "height", kind = "{kind}", {on}, tolerance = "{old}"')
     model += rows("requirements", f'name = "z", from = "base.A", to = "base.top", measure = "z", {limits}')
     assert loosen(model, "--method", "worst-case")[1] == {"height": new}
+
+
+def test_a_zone_opens_as_far_as_its_max_tolerance(loosen):
+    model = rows("features", *pair(1, 'size = "8.5 +0.02/0"', 'size = "8"')) + fit(1)
+    capped = position("hole", "H1", 'tolerance = "0.05 M", max_tolerance = 0.16')
+    found, cells = loosen(model + rows("checks", capped))
+    assert (cells["hole"], found["hole"]["limited_by"]) == ("0.16 M", "MAX of hole")
