@@ -62,7 +62,8 @@ _LOG_32 = tuple(np.float32(-4 / (2 * k + 1)) for k in range(4))
 
 # Nothing here allocates, so reference counting (`_nrt`) would only cost atomic operations in every instruction.
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "_nrt": False}
-_helper = njit(**_OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True})
+_NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_helper = njit(**_OPTIONS, **_NO_WRAPPERS)
 """For functions that only kernels call. Fused multiply-adds are allowed, but NaN keeps its meaning."""
 
 

@@ -83,15 +83,36 @@ def _failures_as_measured(study: LooseningStudy) -> Iterator[str]:
     """What the parts as they are made today do not meet. That comes before any change to the drawing."""
     matches = study.matching.matches if study.matching else ()
     results = study.as_measured.requirements if study.as_measured and matches else ()
-    measured = {match.tolerance for match in matches}
+    failing: dict[str, list[str]] = {}
     for result in (result for result in results if result.verdict is Verdict.FAIL):
-        ranked = [share for share in result.by_tolerance if share.name in measured and share.share >= 0.05]
-        causes = listed((f"{share.name} ({share.share:.0%} of the variance)" for share in ranked), 3)
-        remedy = f"Improve the process of {causes}" if causes else "Check the measured means and the other tolerances"
-        yield f"{result.name} fails with the parts as measured. {remedy} before you loosen anything that it depends on."
-    for fit in study.fits_as_measured:
-        if fit.verdict is Verdict.FAIL:
-            yield f"{fit.name} fails with the parts as measured. Improve those parts before you loosen the joint."
+        sampled = result.monte_carlo
+        jams = sampled.failed > max(sampled.below, sampled.above) and result.requirement.formula is None
+        failing.setdefault(_against_jams(study) if jams else _against_scatter(study, result), []).append(result.name)
+    for fit in (fit for fit in study.fits_as_measured if fit.verdict is Verdict.FAIL):
+        failing.setdefault(_against_jams(study), []).append(fit.name)
+    for remedy, names in failing.items():
+        fails, it = ("fails", "it depends") if len(names) == 1 else ("fail", "they depend")
+        finding = f"{listed(names, _NAMED)} {fails} with the parts as measured."
+        yield f"{finding} {remedy} before you loosen anything that {it} on."
+
+
+def _against_scatter(study: LooseningStudy, result: RequirementResult) -> str:
+    measured = {match.tolerance for match in study.matching.matches} if study.matching else set()
+    shares: dict[str, float] = {}
+    for share in result.by_tolerance:
+        name = study.rules.copies.get(share.name, share.name)
+        if measured & {name, share.name}:
+            shares[name] = shares.get(name, 0.0) + share.share
+    ranked = sorted(shares.items(), key=lambda cause: -cause[1])
+    causes = listed((f"{name} ({share:.0%} of the variance)" for name, share in ranked if share >= 0.05), 3)
+    return f"Improve the process of {causes}" if causes else "Check the measured means and the other tolerances"
+
+
+def _against_jams(study: LooseningStudy) -> str:
+    """Those that miss the proposal are the suspects."""
+    missing = (SupplierStatus.OPEN_ALONE, SupplierStatus.IMPROVE)
+    causes = listed((each.proposal.name for each in by_need(study.supplied) if each.standing in missing), 3)
+    return f"Too many do not go together. Improve {f'the process of {causes}' if causes else 'the mating features'}"
 
 
 def _with_limits(analysis: Analysis) -> list[RequirementResult]:

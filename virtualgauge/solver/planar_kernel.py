@@ -50,7 +50,8 @@ STATE = _record(
 Record = Any
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy", "_nrt": False}
-_helper = njit(**_OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True})
+_NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_helper = njit(**_OPTIONS, **_NO_WRAPPERS)
 
 
 @cached_njit(**_OPTIONS)

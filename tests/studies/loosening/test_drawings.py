@@ -164,9 +164,9 @@ def test_sizes_set_the_play_of_a_joint(loosen, hole, per_half_width, written):
         "features",
         *pair(1, f'size = "{hole}", cost = {4 * per_half_width}, {sorted_out}', f'size = "8 h6", {sorted_out}'),
     )
-    room = 0.06 if hole == "8 H7" else 0.11
+    room = 0.06 if hole == "8 H7" else 0.111
     found, cells = loosen(features + joined(1, f'tolerance = {room}, method = "worst case"'))
-    expected = (0.04, 0.02) if hole == "8 H7" else (0.06, 0.03)
+    expected = (0.04, 0.02) if hole == "8 H7" else (0.061, 0.0305)
     assert found.keys() == {"H1 size", "P1 size"}
     assert (found["H1 size"]["after"], found["P1 size"]["after"]) == pytest.approx(expected, rel=1e-5)
     assert (cells["H1"], cells["P1"]) == (written, "8 h9" if hole == "8 H7" else "8 h10")
