@@ -13,7 +13,7 @@ import numpy as np
 
 from stackup.joints.holds import datum_hold, in_order, scaled_twists
 from stackup.joints.precedence import Precedence, row_space, twist_solution
-from stackup.joints.sites import Site, shift_rows, turn_rows, unit_vector
+from stackup.joints.sites import Site, cross, shift_rows, turn_rows, unit_vector
 from stackup.model.parts import Part
 from stackup.model.tables import Tolerance
 from stackup.model.terms import Axis, Kind
@@ -83,6 +83,7 @@ class PartCallouts:
         self.part, self.unit = part, unit
         features = (feature for feature in part.drawing.features if not feature.traits.is_free_form)
         self._every_site = {f.name: Site.as_drawn(part.qualified(f.name), f, unit) for f in features}
+        self._frames: dict[tuple[tuple[str, ...], ...], Gains] = {}
         names, self.controls = set(wanted), list[Control]()
         waiting = [callout for check in part.drawing.checks for callout in Callout.all_of(part.drawing, check)]
         while bearing := [callout for callout in waiting if names.intersection(callout.features)]:
@@ -139,8 +140,9 @@ class PartCallouts:
             ]
         if not readings:
             return None
-        turns_first = [callout.orients_first(datum) for datum in check.datums]
-        gains = self._datum_gains([datum.features for datum in check.datums], turns_first)
+        if (system := tuple(datum.features for datum in check.datums)) not in self._frames:
+            self._frames[system] = self._datum_gains(system, [callout.orients_first(datum) for datum in check.datums])
+        gains = self._frames[system]
         if check.family is Family.DIMENSION:
             return Control(check, readings, gains, np.empty((0, 6)))
         surfaces = [nominal_surface(self._every_site[name].feature) for name in names]
@@ -248,7 +250,7 @@ def separation(reference: Site, other: Site) -> np.ndarray:
     if not reference.feature.traits.has_axis:
         return np.eye(3)
     if other.feature.traits.has_axis and not are_parallel(reference.axis, other.axis):
-        return unit_vector(np.cross(reference.axis, other.axis))[None]
+        return unit_vector(cross(reference.axis, other.axis))[None]
     return reference.across
 
 
@@ -282,13 +284,13 @@ def _angle(first: Site, second: Site, nominal: float) -> tuple[Gains, float] | N
     step = 90 if first.feature.traits.is_flat != second.feature.traits.is_flat else 0
     meanings = [(quarter + step + sense * between, sense) for sense in senses for quarter in (-180, 0, 180, 360)]
     drawn, sense = min(meanings, key=lambda meaning: round(abs(meaning[0] - nominal), 2))
-    rows = turn_rows(unit_vector(np.cross(first.axis, second.axis))[None]) * math.degrees(sense)
+    rows = turn_rows(unit_vector(cross(first.axis, second.axis))[None]) * math.degrees(sense)
     return {first.feature.name: -rows, second.feature.name: rows}, drawn
 
 
 def _flat_piece(site: Site, span: float, only_tilts: bool) -> tuple[tuple[int, ...], np.ndarray]:
     """The shift of a face or median plane along its normal, and the rise of its rim in two directions."""
-    shift, rises = shift_rows(site.centre, site.axis[None]), turn_rows(np.cross(site.across, site.axis)) * span / 2
+    shift, rises = shift_rows(site.centre, site.axis[None]), turn_rows(cross(site.across, site.axis)) * span / 2
     if not span:
         return BAND, shift
     return (DISC, rises) if only_tilts else (FACE, np.vstack([shift, rises]))

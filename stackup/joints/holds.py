@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stackup.errors import ModelError
-from stackup.joints.sites import Site, shift_rows, turn_rows, twist_about, unit_vector
+from stackup.joints.sites import Site, cross, shift_rows, turn_rows, twist_about, unit_vector
 from virtualgauge.geometry.surfaces import Shape
 
 _ROUND = (Shape.CYLINDER, Shape.SPHERE)
@@ -128,7 +128,7 @@ def _aligned_with_face(hold: Hold, other: Site, face: Site) -> Hold:
         return hold
     if other.feature.traits.is_flat:
         return replace(hold, turns=face.across, length=other.length, angle=_turn_to(other.axis, face.axis))
-    hinge = unit_vector(np.cross(face.axis, other.axis))
+    hinge = unit_vector(cross(face.axis, other.axis))
     hinge = hinge if hinge.any() else face.across[0]
     return replace(
         hold, turns=hinge[None], length=other.length, axis=other.axis, angle=hinge * (face.axis @ other.axis)
@@ -190,7 +190,7 @@ def engagement(inner: Site, outer: Site, is_bolted: bool = False) -> tuple[float
 
 def _turn_to(direction: np.ndarray, line: np.ndarray) -> np.ndarray:
     """The turn that lays a direction along a line, the nearer way."""
-    return np.cross(direction, line) * math.copysign(1.0, direction @ line)
+    return cross(direction, line) * math.copysign(1.0, direction @ line)
 
 
 class Condition(NamedTuple):
@@ -211,7 +211,7 @@ class Condition(NamedTuple):
 
 def places_at(index: int, hold: Hold, point: np.ndarray) -> list[Condition]:
     """The conditions that hold one point of a contact."""
-    gaps = hold.places @ (hold.gap + np.cross(hold.angle, point - hold.point))
+    gaps = hold.places @ (hold.gap + cross(hold.angle, point - hold.point))
     return [Condition(index, *each) for each in zip(shift_rows(point, hold.places), gaps.tolist(), strict=True)]
 
 
@@ -248,10 +248,10 @@ def in_order(
 
 def _is_in_line(hold: Hold, other: Hold) -> bool:
     """Whether another contact holds this one's axis sideways, at a distance along it."""
-    if hold.axis is None or np.linalg.norm(np.cross(other.places, hold.axis)) < 0.5:
+    if hold.axis is None or np.linalg.norm(cross(other.places, hold.axis)) < 0.5:
         return False
     apart = other.point - hold.point
-    return bool(np.linalg.norm(np.cross(apart, hold.axis)) < 0.01 * abs(apart @ hold.axis) - 1e-9)
+    return bool(np.linalg.norm(cross(apart, hold.axis)) < 0.01 * abs(apart @ hold.axis) - 1e-9)
 
 
 def scaled_twists(holds: Sequence[Hold]) -> tuple[np.ndarray, float, np.ndarray]:

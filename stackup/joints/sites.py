@@ -36,7 +36,9 @@ class Site:
         axis = feature.axis
         x = np.eye(3)[int(abs(axis[0]) > 0.999)]
         x = unit_vector(x - (x @ axis) * axis)
-        return cls(name, feature, Pose(np.column_stack([x, np.cross(axis, x), axis]), np.array(feature.centre) / unit), unit)
+        return cls(
+            name, feature, Pose(np.column_stack([x, cross(axis, x), axis]), np.array(feature.centre) / unit), unit
+        )
 
     def moved(self, pose: Pose) -> "Site":
         return replace(self, pose=pose @ self.pose)
@@ -100,6 +102,11 @@ def twist_about(pivot: np.ndarray, lever: float) -> np.ndarray:
     matrix[:3, 3:] = cross_matrix(pivot)
     matrix[:, 3:] /= lever
     return matrix
+
+
+def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """a × b for (3,) or (n, 3) and (3,). NumPy's own takes ten times as long on so few numbers."""
+    return a @ cross_matrix(b)
 
 
 def unit_vector(vector: np.ndarray) -> np.ndarray:

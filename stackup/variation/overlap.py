@@ -12,10 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stackup.engine.algebra import Number, length, maximum
+from stackup.variation.overlap_kernel import least_dual
 from stackup.variation.variables import Variable, ZoneVariable
-
-_ROUNDS = 2_000
-_CONVERGED = 1e-9
 
 
 class Cell(NamedTuple):
@@ -75,7 +73,9 @@ class Overlap:
         for index, cell in enumerate(self.cells):
             zone, its = cell.zone(variables), np.flatnonzero(self.places[0] == index)
             if is_changed[its].any() and zone.pieces[cell.number].region.is_bounded:
-                band, disc = ([values[i] for i in its if bool(self.places[1][i]) == is_disc] for is_disc in (False, True))
+                band, disc = (
+                    [values[i] for i in its if bool(self.places[1][i]) == is_disc] for is_disc in (False, True)
+                )
                 uses.append((length(*band) + length(*disc)) / (zone.radius(components) + 1e-30))
         scale = 1 / reduce(maximum, uses, 1.0)
         shrunk = iter([value * scale for value in values])
@@ -87,29 +87,26 @@ class Overlap:
     def at_worst(self, sensitivities: np.ndarray, widths: np.ndarray) -> np.ndarray:
         """Other sensitivities (n, k) that give the same wherever the coordinates agree, and reach the least far.
 
-        They are the dual solution of the cone program for the farthest point, with each cell at its `widths`, found
-        by the alternating direction method. They bound the worst case at any step, and for any other widths.
+        They are the dual solution of the cone program for the farthest point, with each cell at its `widths`. They
+        bound the worst case even where that has not converged, and for any other widths.
         """
         radii, onto = self._unit_projection(widths)
         wanted = sensitivities * radii @ onto
         norms = np.linalg.norm(wanted, axis=1, keepdims=True)
         wanted = wanted / np.maximum(norms, 1e-300)
-        point, dual = np.zeros_like(wanted), np.zeros_like(wanted)
-        for _ in range(_ROUNDS):
-            moved = (point - dual) @ onto + 2 * wanted + dual
-            previous, point = point, self._nearest_within(moved)
-            change, dual = moved - point - dual, moved - point
-            if max(np.abs(change).max(), np.abs(point - previous).max()) < _CONVERGED:
-                break
-        dual = dual / 2 + wanted - dual @ onto / 2
+        dual, (cells, coordinates) = np.zeros_like(wanted), self.places
+        for row in range(len(wanted)):
+            least_dual(wanted[row], onto, cells, np.minimum(coordinates, 1), dual[row])
+        dual += wanted - dual @ onto
         return np.where(np.abs(dual) > 1e-7, dual, 0.0) * norms / radii
 
     def conforming(self, point: np.ndarray, widths: np.ndarray) -> np.ndarray:
         """Coordinates (k,) near these that agree, and lie within all the zones."""
         radii, onto = self._unit_projection(widths)
         point = point / radii @ onto
-        band, disc = self._parts(point[None])
-        return point * radii / max(float((band + disc).max()), 1.0)
+        squares, (cells, coordinates) = np.zeros((len(self.cells), 2)), self.places
+        np.add.at(squares, (cells, np.minimum(coordinates, 1)), point**2)
+        return point * radii / max(float(np.sqrt(squares).sum(axis=1).max()), 1.0)
 
     def _unit_projection(self, widths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each coordinate's radius, and in those units the projection on the coordinates that agree."""
@@ -117,22 +114,3 @@ class Overlap:
         radii = np.maximum(widths, 1e-6 * widths.max() or 1.0)[self.places[0]]
         basis = np.linalg.qr((self.agreeing / radii).T)[0]
         return radii, basis @ basis.T
-
-    def _parts(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """(n, cells) how far each cell's point lies along its band, and from the middle of its disc."""
-        squares = points**2
-        return np.sqrt(squares @ self._members[0]), np.sqrt(squares @ self._members[1])
-
-    @cached_property
-    def _members(self) -> tuple[np.ndarray, np.ndarray]:
-        cells, coordinates = self.places
-        member = np.equal.outer(cells, range(len(self.cells)))
-        return 1.0 * (member & (coordinates == 0)[:, None]), 1.0 * (member & (coordinates > 0)[:, None])
-
-    def _nearest_within(self, points: np.ndarray) -> np.ndarray:
-        band, disc = self._parts(points)
-        on_band = np.clip((band - disc + 1) / 2, 0, 1)
-        is_outside = band + disc > 1
-        of_band = np.where(is_outside, on_band / (band + 1e-300), 1.0)
-        of_disc = np.where(is_outside, (1 - on_band) / (disc + 1e-300), 1.0)
-        return points * (of_band @ self._members[0].T + of_disc @ self._members[1].T)
