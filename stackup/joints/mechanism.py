@@ -13,8 +13,7 @@ from stackup.model.assembly import Assembly
 from stackup.model.terms import DEGREES_OF_FREEDOM, TRANSLATIONS
 from stackup.variation.variables import Parameter, Variable
 
-Margins = list[tuple[str, Number]]
-"""Radial clearances that are left, each with the name of its joint. The parts go together if none is negative."""
+Named = list[tuple[str, Number]]
 
 
 class JointMechanism:
@@ -51,15 +50,16 @@ class JointMechanism:
         chain: Chain,
         *,
         draws: bool,
-    ) -> Margins:
-        """Add each part's motion to `deviations`, on which `chain` is built.
+    ) -> tuple[Named, Named]:
+        """Add each part's motion to `deviations`, on which `chain` is built. Returns the margins and the misfits.
 
         Where it `draws`, floats that limit each other are drawn anew in `components`, and the margins are exact.
         Otherwise they are linear. A part's free motions are made by the components of `free_motions_key`, if any.
         """
         for parameter, offset in self._offsets.items():
             deviations[parameter] = deviations.get(parameter, 0.0) + offset
-        margins: Margins = []
+        margins: Named = []
+        misfits: Named = []
         for part in self.seated:
             seating = part.seating
             motions = [
@@ -71,6 +71,7 @@ class JointMechanism:
             ]
             inputs = part.inputs(motions, components)
             margins += part.draw(inputs, components) if draws else part.linear_margins(inputs, components)
+            misfits += [] if draws else [(seating.part, misfit) for misfit in part.misfits(inputs)]
             motion = part.motion(inputs)
             if amounts := components.get(free_motions_key(seating.part)):
                 free = product(part.free.T, amounts)
@@ -79,7 +80,7 @@ class JointMechanism:
                     for i, (own, extra) in enumerate(zip(motion, free, strict=True))
                 ]
             deviations.update(zip(_parameters(seating.pivot), motion, strict=True))
-        return margins
+        return margins, misfits
 
     def _motion(self, frame: str, viewer: str, deviations: Mapping[Parameter, Number], chain: Chain) -> list[Number]:
         """A feature's shift and tilt in radians as a frame sees them, in the feature's own nominal axes."""

@@ -14,7 +14,7 @@ from virtualgauge.geometry.surfaces import Shape
 
 SQUARE = 3e-3
 """The angle in radians up to which two features in contact count as aligned."""
-_STEPS = 20
+_STEPS = 30
 _LARGEST_TURN = 0.5  # radians in one step
 
 Pair = tuple[Site, Site]
@@ -67,7 +67,7 @@ def _turn(pose: Pose) -> float:
 
 
 def _trial(pairs: Sequence[Pair], groups: Sequence[Sequence[int]], pose: Pose) -> _Trial:
-    """Gauss and Newton's method from one start."""
+    """Gauss and Newton's method from one start. What the contacts leave free turns back towards as drawn."""
     for _ in range(_STEPS):
         holds = [contact(moving.moved(pose), fixed) for moving, fixed in pairs]
         pivot, lever, twist_from_unknowns = scaled_twists(holds)
@@ -76,6 +76,8 @@ def _trial(pairs: Sequence[Pair], groups: Sequence[Sequence[int]], pose: Pose) -
             rows = np.array([condition.row for condition in conditions]) @ twist_from_unknowns
             taken = precedence.take(rows, np.array([condition.weight for condition in conditions]))
             equations.append(taken @ np.column_stack([rows, [condition.gap for condition in conditions]]))
+        turn_back = np.column_stack([np.eye(6)[3:], -lever * _rotation_vector(pose.rotation)])
+        equations.append(precedence.take(turn_back[:, :6]) @ turn_back)
         step = twist_solution(precedence, equations)[:, 0]
         if np.abs(step).max() < 1e-9 * lever:
             break
@@ -92,6 +94,13 @@ def _slid_nearest(pairs: Sequence[Pair], pose: Pose, holds: Sequence[Hold]) -> P
     slides.take(np.vstack([shift_rows(hold.point, hold.places)[:, :3] for hold in holds]))
     apart = np.mean([fixed.centre - pose(moving.centre) for moving, fixed in pairs], axis=0)
     return Pose(pose.rotation, pose.translation + slides.free @ apart)
+
+
+def _rotation_vector(rotation: np.ndarray) -> np.ndarray:
+    """The axis times the angle. A half turn, whose sense is open, gives 0."""
+    sines = (rotation - rotation.T)[[2, 0, 1], [1, 2, 0]] / 2
+    sine = np.linalg.norm(sines)
+    return sines * np.arctan2(sine, (np.trace(rotation) - 1) / 2) / sine if sine > 1e-6 else sines
 
 
 def _moved(shift: np.ndarray, spin: np.ndarray, pivot: np.ndarray) -> Pose:

@@ -74,13 +74,16 @@ class SeatedPart:
             [np.empty((0, 6 + self._width)), *(taken @ self._equations(each) for taken, each in rigid)]
         )
         self._plays = list(self._shared_plays(equations, unheld.free))
-        if loose := [i for i in self.floats if self._contacts[i].is_loose]:
-            rows = [self._at_points(i, self._points[i], floats=True) for i in loose]
-            weights = np.repeat([1 / self._mean_radius(i) for i in loose], [len(each) for each in rows])
-            equations = np.vstack([equations, unheld.take(np.vstack(rows)[:, :6], weights) @ np.vstack(rows)])
+        loose = [i for i in self.floats if self._contacts[i].is_loose]
+        by_float = [self._at_points(i, self._points[i], floats=True) for i in loose]
+        floating = np.vstack([equations[:0], *by_float])
+        weights = np.repeat([1 / self._mean_radius(i) for i in loose], [len(rows) for rows in by_float])
+        equations = np.vstack([equations, unheld.take(floating[:, :6], weights) @ floating])
         self.free = row_space(unheld.free) * self._to_motion
-        in_degrees = self._to_motion * np.repeat([1.0, math.degrees(1)], 3)
-        self._gains = twist_solution(unheld, [equations]) * in_degrees[:, None]
+        gains = twist_solution(unheld, [equations])
+        self._gains = gains * (self._to_motion * np.repeat([1.0, math.degrees(1)], 3))[:, None]
+        is_shared = any(self.drawn_together) and all(contact.push is None for contact in self._contacts)
+        self._misfits = without_rounding(floating[:, :6] @ gains - floating[:, 6:])[: None if is_shared else 0]
 
     @property
     def drawn_together(self) -> Iterator[list[Float]]:
@@ -99,6 +102,10 @@ class SeatedPart:
     def motion(self, inputs: Sequence[Number]) -> list[Number]:
         """The shift of the pivot, and its tilt in degrees."""
         return product(self._gains, inputs)
+
+    def misfits(self, inputs: Sequence[Number]) -> list[Number]:
+        """By how much each of the free floats that limit each other misses the position that they give together."""
+        return product(self._misfits, inputs)
 
     def linear_margins(
         self, inputs: Sequence[Number], components: Mapping[str, Sequence[Number]]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stackup.engine.algebra import Dual, Number, gradient_of, value_of
+from stackup.linear.agreement import Agreement
 from stackup.linear.floats import shared_floats
 from stackup.loop.solved import Loop
 from stackup.model.terms import LENGTHS, Measure
@@ -111,9 +112,8 @@ class Jacobian:
     def conforming(self, points: np.ndarray) -> np.ndarray:
         """The pieces' coordinates (P, 3), changed where zones overlap to ones that a real part can have."""
         points = points.copy()
-        for overlap in self.loop.joints.overlaps:
-            pieces, coordinates, widths = self._places(overlap)
-            points[pieces, coordinates] = overlap.conforming(points[pieces, coordinates], widths)
+        for agreement in (*self._of_floats, *self._of_zones):
+            agreement.conform(points)
         return points
 
     @property
@@ -123,7 +123,7 @@ class Jacobian:
     def _outputs(self, role: str) -> dict[str, list[Response]]:
         """By name, the outputs of one role, each without limits."""
         rows = [i for i, (its_role, _) in enumerate(self._labels) if its_role == role]
-        sampled, worst = self._sensitivities(self._gradients[rows])
+        sampled, worst = self._sensitivities(self._gradients[rows], goes_together=role != "margin")
         found: dict[str, list[Response]] = {}
         for i, row in enumerate(rows):
             name, value = self._labels[row][1], float(self._values[row])
@@ -169,6 +169,7 @@ class Jacobian:
         loop.require_values(results, "the tolerances' means")
         labelled = [("probe", name, probe.value(chain)) for name, probe in loop.quantities.probes.items()]
         labelled += [("margin", name, margin) for name, margin in state.margins]
+        labelled += [("misfit", part, misfit) for part, misfit in state.misfits]
         for row, result in zip(loop.assembly.requirements, results, strict=True):
             vectors = loop.quantities.measurands[row.name].vectors(chain) if row.measure in LENGTHS else ()
             labelled += [("requirement", row.name, output) for output in (result, *chain_of(*vectors))]
@@ -183,30 +184,55 @@ class Jacobian:
         cells[:, self._component_cells] = by_component
         return cells.reshape(len(by_component), len(self.owner), 3)
 
-    def _sensitivities(self, gradients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """(n, P, 3) from (n, components), without what is only rounding: as sampled, and at worst."""
+    def _sensitivities(self, gradients: np.ndarray, *, goes_together: bool = True) -> tuple[np.ndarray, np.ndarray]:
+        """(n, P, 3) from (n, components), without what is only rounding: as sampled, and at worst.
+
+        The worst case is that of the assemblies that go together, unless that is what it has to show.
+        """
         rounding = 1e-13 + 1e-16 * self.loop.mechanism.extent
         plain = self._by_piece(np.where(np.abs(gradients) > rounding, gradients, 0.0))
         if not (len(plain) and self._overlaps):
             return plain, plain
         sampled, worst = plain.copy(), plain.copy()
         for overlap in self._overlaps:
-            pieces, coordinates, widths = self._places(overlap)
-            own = plain[:, pieces, coordinates]
-            sampled[:, pieces, coordinates] = own @ overlap.scatter
-            if overlap.agreeing is not None and len(rows := np.flatnonzero(own.any(axis=1))):
-                worst[rows[:, None], pieces, coordinates] = overlap.at_worst(own[rows], widths)
+            pieces, coordinates = self._places(overlap)
+            sampled[:, pieces, coordinates] = plain[:, pieces, coordinates] @ overlap.scatter
+        for agreement in (*(self._of_floats if goes_together else ()), *self._of_zones):
+            agreement.tighten(worst)
         return np.where(np.abs(sampled) > rounding, sampled, 0.0), worst
 
     @cached_property
     def _overlaps(self) -> list[Overlap]:
         return [*self.loop.joints.overlaps, *shared_floats(self.loop)]
 
-    def _places(self, overlap: Overlap) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each of its coordinates the piece and the place in that; and the greatest half-width of each cell."""
+    @cached_property
+    def _of_zones(self) -> list[Agreement]:
+        overlaps = (overlap for overlap in self._overlaps if overlap.agreeing is not None)
+        return [self._agreement(*self._places(overlap), np.asarray(overlap.agreeing)) for overlap in overlaps]
+
+    @cached_property
+    def _of_floats(self) -> list[Agreement]:
+        """Shared floats agree with the misfits of their features. That is not used where the means already misfit."""
+        rows: dict[str, list[int]] = {}
+        for row, (role, part) in enumerate(self._labels):
+            if role == "misfit":
+                rows.setdefault(part, []).append(row)
+        agreements = []
+        for its in (its for its in rows.values() if np.abs(self._values[its]).max() < 1e-9):
+            gradients = self._by_piece(self._gradients[its])
+            pieces, coordinates = np.nonzero(np.abs(gradients).max(axis=0) > 1e-9)
+            _, sizes, directions = np.linalg.svd(gradients[:, pieces, coordinates])
+            agreements.append(self._agreement(pieces, coordinates, directions[np.count_nonzero(sizes > 1e-6) :]))
+        return agreements
+
+    def _agreement(self, pieces: np.ndarray, coordinates: np.ndarray, basis: np.ndarray) -> Agreement:
+        return Agreement(pieces, coordinates, basis, self._widths[self.owner[pieces]])
+
+    def _places(self, overlap: Overlap) -> tuple[np.ndarray, np.ndarray]:
+        """For each of its coordinates, the piece and the place in that."""
         owners = [self.loop.index[cell.variable] for cell in overlap.cells]
         pieces = self.first_piece[owners] + [cell.number for cell in overlap.cells]
-        return pieces[overlap.places[0]], overlap.places[1], self._widths[owners]
+        return pieces[overlap.places[0]], overlap.places[1]
 
     def _length(self, scalar: Response, measure: str, coordinates: Sequence[Response]) -> Response:
         """A length has a useful gradient only well away from zero, and `offset` and `radial` never.

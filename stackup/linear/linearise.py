@@ -133,7 +133,8 @@ class _Effects:
         bands = response.sensitivities[0, self._first_piece, 0]
         reach = self._jacobian.by_contributor(support(response.at_worst[0] * self._is_free))
         sensitivity = np.where(self._is_size | self._is_pressed, bands, self._or_as_sampled(reach, response))
-        return _Row(response.mean + bands @ self._to_middle, bands * self._is_pressed, reach, sensitivity)
+        middle = response.mean + response.at_worst[0, self._first_piece, 0] @ self._to_middle
+        return _Row(middle, bands * self._is_pressed, reach, sensitivity)
 
     def on_length(self, response: Response, centre: np.ndarray) -> _Row:
         bands, free = response.sensitivities[:, self._first_piece, 0], response.at_worst * self._is_free

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from stackup.engine.algebra import Number, length, maximum
-from stackup.variation.overlap_kernel import least_dual
 from stackup.variation.variables import Variable, ZoneVariable
 
 
@@ -51,7 +50,7 @@ class Overlap:
 
     Attributes:
         scatter: (k, k) from the coordinates as each piece is drawn alone to those that agree.
-        agreeing: (r, k) a basis of the coordinates that agree. None leaves the worst case to each piece.
+        agreeing: (r, k) a basis of the coordinates that agree. None where other tolerances have a say in that.
     """
 
     cells: Sequence[Cell]
@@ -83,34 +82,3 @@ class Overlap:
             changed = list(components[cell.variable])
             changed[cell.components] = [next(shrunk) for _ in cell.coordinates]
             components[cell.variable] = changed
-
-    def at_worst(self, sensitivities: np.ndarray, widths: np.ndarray) -> np.ndarray:
-        """Other sensitivities (n, k) that give the same wherever the coordinates agree, and reach the least far.
-
-        They are the dual solution of the cone program for the farthest point, with each cell at its `widths`. They
-        bound the worst case even where that has not converged, and for any other widths.
-        """
-        radii, onto = self._unit_projection(widths)
-        wanted = sensitivities * radii @ onto
-        norms = np.linalg.norm(wanted, axis=1, keepdims=True)
-        wanted = wanted / np.maximum(norms, 1e-300)
-        dual, (cells, coordinates) = np.zeros_like(wanted), self.places
-        for row in range(len(wanted)):
-            least_dual(wanted[row], onto, cells, np.minimum(coordinates, 1), dual[row])
-        dual += wanted - dual @ onto
-        return np.where(np.abs(dual) > 1e-7, dual, 0.0) * norms / radii
-
-    def conforming(self, point: np.ndarray, widths: np.ndarray) -> np.ndarray:
-        """Coordinates (k,) near these that agree, and lie within all the zones."""
-        radii, onto = self._unit_projection(widths)
-        point = point / radii @ onto
-        squares, (cells, coordinates) = np.zeros((len(self.cells), 2)), self.places
-        np.add.at(squares, (cells, np.minimum(coordinates, 1)), point**2)
-        return point * radii / max(float(np.sqrt(squares).sum(axis=1).max()), 1.0)
-
-    def _unit_projection(self, widths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each coordinate's radius, and in those units the projection on the coordinates that agree."""
-        assert self.agreeing is not None
-        radii = np.maximum(widths, 1e-6 * widths.max() or 1.0)[self.places[0]]
-        basis = np.linalg.qr((self.agreeing / radii).T)[0]
-        return radii, basis @ basis.T

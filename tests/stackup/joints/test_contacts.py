@@ -165,7 +165,7 @@ def test_a_long_tab_rocks_in_its_slot():
     )
     near, far = chance.across(0.2), chance.across(0.2)
     agrees(result["y"], near + (far - near) * 120 / 40, rss=0.02)
-    assert result["y"].worst_case.max >= 0.1 + 0.2 * 80 / 40 - 1e-9
+    assert result["y"].worst_case.max == pytest.approx(0.1 + 0.2 * 80 / 40, rel=1e-5)
 
 
 def test_cone_and_ball_seats_sink_with_their_sizes():
@@ -363,6 +363,31 @@ def test_dowels_locate_a_cover_even_if_its_bolts_are_listed_first():
     offsets = cover_offsets(Chance())
     agrees(result["x"], offsets[:, 0], rss=0.02)
     agrees(result["y"], offsets[:, 1], rss=0.02)
+
+
+def test_a_looser_pin_adds_nothing_to_the_worst_case_at_a_spigot():
+    base = part("base", [*edges(), feature("shaft", "spigot", of=30), feature("shaft", "pin", (50, 0, 0), of=8)])
+    holes = [feature("hole", "bore", of=30.1), feature("hole", "hole", (50, 0, 0), of=8.2)]
+    plate = part("plate", [*edges(-1), *holes], [check("position", "hole", "hole", 0.05)])
+    joints = [joint("plate.A", "base.A"), joint("bore", "spigot"), joint("hole", "pin")]
+    result = study(
+        [base, plate], joints, between("spigot", "bore", "x", "rz", method="worst-case", tolerance=0.21), 1000
+    )
+    assert result["x"].worst_case.max == pytest.approx(0.05, rel=1e-5)
+    assert result["rz"].worst_case.max == pytest.approx(np.degrees((0.05 + 0.1 + 0.025) / 50), rel=1e-5)
+    assert result["rz"].verdict == "pass"
+
+
+def test_a_free_spin_stays_as_drawn_wherever_the_faces_centres_lie():
+    base = part("base", [feature("hole", "H", of=10.1), feature("plane", "face", (30, 0, 0))])
+    lever = part(
+        "lever",
+        [feature("shaft", "P", of=10), feature("plane", "face", (-30, 5, 7), -Z), feature("point", "tip", (0, 80, 7))],
+    )
+    result = study(
+        [base, lever], [joint("P", "H"), joint("lever.face", "base.face")], between("H", "tip", "x", "y", "z"), 100
+    )
+    assert [each.nominal for each in result.requirements] == pytest.approx([0, 80, 0], abs=1e-7)
 
 
 def test_a_pin_that_is_too_large_jams_unless_it_is_pressed_in():

@@ -1,4 +1,4 @@
-"""The worst case of zones that overlap: a small cone program, by the alternating direction method of multipliers."""
+"""The farthest point that several zones allow: a cone program, by the alternating direction method."""
 
 import math
 
@@ -18,7 +18,7 @@ def least_dual(wanted: np.ndarray, onto: np.ndarray, cells: np.ndarray, on_disc:
     |band| + |disc| <= 1 in each cell.
     """
     count = len(wanted)
-    point, moved, parts = np.zeros(count), np.zeros(count), np.zeros((cells[-1] + 1, 2))
+    point, moved, parts = np.zeros(count), np.zeros(count), np.zeros((cells.max() + 1, 2))
     for _ in range(_ROUNDS):
         parts[:] = 0.0
         for i in range(count):
