@@ -28,8 +28,8 @@ def shared_floats(loop: Loop) -> Iterator[Overlap]:
         for each in floats:
             for number, piece in enumerate(each.pieces):
                 cells.append(Cell.after(cells[-1] if number else None, each.name, piece.region.coordinates))
-        sigmas = np.sqrt(np.concatenate([cell.variances(variables) for cell in cells]))
+        sigmas = np.sqrt(np.concatenate([cell.variances(variables) for cell in cells])) + 1e-30
         drawn = np.array([next(samples)[kept] for _ in sigmas])
-        values, vectors = np.linalg.eigh(np.atleast_2d(np.cov(drawn)))
+        values, vectors = np.linalg.eigh(np.atleast_2d(np.cov(drawn / sigmas[:, None])))
         root = vectors * np.sqrt(np.maximum(values, 0.0)) @ vectors.T
-        yield Overlap(cells, root / np.where(sigmas > 0, sigmas, np.inf))
+        yield Overlap(cells, sigmas[:, None] * root / sigmas)
