@@ -30,6 +30,7 @@ from stackup.sensitivity import ranking
 from stackup.sensitivity.sobol import SobolStudy, sobol_study
 from stackup.variation.distributions import normal_tail
 from stackup.variation.variables import SizeVariable
+from virtualgauge import Verdict
 
 _ENOUGH_FOR_TAIL = 2_000
 
@@ -147,7 +148,6 @@ def _evidence(
 def _requirement(
     loop: Loop, row: int, estimate: LinearEstimate, evidence: RequirementEvidence, contributors: tuple[Contributor, ...]
 ) -> RequirementResult:
-    verdict, reason = judge(evidence)
     varying = sum(contributor.share > 0 for contributor in contributors)
     is_stack = loop.assembly.is_stack and not estimate.is_length and evidence.requirement.formula is None
     widened = widened_rss(estimate, varying, evidence.requirement.shift_factor)
@@ -164,18 +164,21 @@ def _requirement(
         bender_rss=bender,
         mean_shift_rss=mean_shift,
         monte_carlo=evidence.monte_carlo,
-        verdict=verdict,
-        reason=reason,
+        verdict=Verdict.UNDECIDED,
+        reason="",
         allowed_ppm=evidence.allowed_rate * 1e6,
         contributors=contributors,
         at_equal_tolerances=tuple(sorted(contributors, key=lambda contributor: -round(contributor.equal_share, 12))),
         by_frame=ranking.by_frame(contributors),
         by_part=ranking.by_part(contributors, {frame.name: frame.part for frame in loop.assembly.frames}),
         by_tolerance=ranking.by_tolerance(contributors),
-        notes=(*formula_notes(evidence, loop.quantities), *requirement_notes(evidence, verdict)),
+        notes=tuple(formula_notes(evidence, loop.quantities)),
         is_normal=evidence.is_normal,
     )
-    return result if estimate.pole is None else _as_length(result, estimate.pole)
+    result = result if estimate.pole is None else _as_length(result, estimate.pole)
+    evidence = replace(evidence, monte_carlo=result.monte_carlo)  # so that the reason quotes the result's own Cpk
+    verdict, reason = judge(evidence)
+    return replace(result, verdict=verdict, reason=reason, notes=(*result.notes, *requirement_notes(evidence, verdict)))
 
 
 def _as_length(result: RequirementResult, pole: float) -> RequirementResult:

@@ -194,3 +194,9 @@ def test_sobol_and_changed_widths_see_the_callouts():
 def test_joints_that_cannot_be_are_refused(joints, cause):
     with pytest.raises(ModelError, match=cause):
         study([housing(), cover()], joints, BORES)
+
+
+def test_a_radial_result_quotes_its_one_cpk():
+    result = study([housing(), cover()], ON_PINS, between("housing.bore", "cover.bore", "radial", upper=0.05))["radial"]
+    assert result.reason.startswith(f"Cpk {result.monte_carlo.cpk:.2f},")
+    assert result.rss.cpk == result.monte_carlo.cpk
