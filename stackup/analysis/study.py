@@ -1,6 +1,7 @@
 """The whole stack-up: worst case, RSS, Monte Carlo, ranking and verdicts."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 from stackup.analysis.joints import JamRisk, jam_causes, joint_notes, joint_results
@@ -69,8 +70,10 @@ def analyze(
 
     simulation = LoopSimulation(loop)
     pilot = simulation.pilot(samples, seed)
-    ranked = ranking.Ranking(loop, model, pilot)
-    totals = simulation.run(pilot, samples, seed, progress)
+    with ThreadPoolExecutor(1) as pool:  # by itself, the ranking would leave all cores but one idle
+        being_ranked = pool.submit(ranking.Ranking, loop, model, pilot)
+        totals = simulation.run(pilot, samples, seed, progress)
+    ranked = being_ranked.result()
     study = sobol_study(loop, model, simulation, seed, progress) if sobol else SobolStudy([{}] * len(responses))
 
     adjustments = _adjustments(loop, linear_model(jacobian, jacobian.unknowns()), totals)
