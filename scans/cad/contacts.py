@@ -92,7 +92,7 @@ def find_contacts(parts: Sequence[Occurrence]) -> list[Contact]:
 
 
 def _overlap(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    return ((one[..., 0, :] <= other[..., 1, :]) & (other[..., 0, :] <= one[..., 1, :])).all(axis=-1)
+    return np.asarray(((one[..., 0, :] <= other[..., 1, :]) & (other[..., 0, :] <= one[..., 1, :])).all(axis=-1))
 
 
 def _contact(pair: Contact, parts: Sequence[Occurrence]) -> Contact | None:
@@ -160,7 +160,7 @@ def locating_contacts(parts: Sequence[Occurrence], contacts: Sequence[Contact]) 
         of_part[contact.part].append(contact)
         of_part[contact.other_part].append(contact.reversed)
     sizes = {index: float(f"{area(parts[index].boundary.solid.faces):.4g}") for index in sorted(of_part)}
-    touching, placed, joints = dict.fromkeys(sizes, 0.0), set[int](), []
+    touching, placed, joints = dict.fromkeys(sizes, 0.0), set[int](), list[list[Contact]]()
     while touching:
         part = max(touching, key=lambda index: (float(f"{touching[index]:.2g}"), sizes[index]))
         joints += _locating(parts, [contact for contact in of_part[part] if contact.other_part in placed])
@@ -195,11 +195,17 @@ def _patterns(parts: Sequence[Occurrence], contacts: Sequence[Contact]) -> list[
     """Parallel pins of one size and clearance act together. A feature stands in a pattern only once."""
     groups: dict[object, list[Contact]] = defaultdict(list)
     for contact in sorted(contacts, key=lambda contact: -contact.area):
-        own, other = parts[contact.part].placed[contact.feature], parts[contact.other_part].placed[contact.other_feature]
+        own, other = (
+            parts[contact.part].placed[contact.feature],
+            parts[contact.other_part].placed[contact.other_feature],
+        )
         key: object = contact
         if own.is_cylinder and other.is_cylinder and own.size:
             key = (own.kind, *np.round([own.size.nominal, contact.clearance or 0.0, *np.abs(own.axis)], 3))
         theirs = (contact.other_part, contact.other_feature)
         if not any(c.feature == contact.feature or (c.other_part, c.other_feature) == theirs for c in groups[key]):
             groups[key].append(contact)
-    return [sorted(group, key=lambda contact: parts[contact.part].features[contact.feature].centre) for group in groups.values()]
+    return [
+        sorted(group, key=lambda contact: parts[contact.part].features[contact.feature].centre)
+        for group in groups.values()
+    ]

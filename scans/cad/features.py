@@ -46,7 +46,7 @@ class Boundary:
 
     @cached_property
     def _triangles(self) -> dict[int, np.ndarray]:
-        triangles = {}
+        triangles: dict[int, np.ndarray] = {}
         for body in self._bodies:
             starts = np.searchsorted(body.mesh.face_of_triangle, np.arange(1, len(body.faces)))
             triangles |= dict(zip(body.index_of, np.split(body.mesh.corners, starts), strict=False))
@@ -234,7 +234,7 @@ def gap(one: Patch, other: Patch) -> float:
 
 
 def are_coaxial(point: np.ndarray, axis: np.ndarray, face: Face, within: float = SAME) -> bool:
-    return are_parallel(axis, face.axis) and np.linalg.norm(across_axis(face.origin - point, axis)) < within
+    return are_parallel(axis, face.axis) and math.hypot(*across_axis(face.origin - point, axis)) < within
 
 
 def are_one_surface(a: Face, b: Face) -> bool:
@@ -265,7 +265,7 @@ def shared_area(one: np.ndarray, other: np.ndarray, normal: np.ndarray) -> float
     samples = a + np.sqrt(_LATTICE[:, 1]) * (b - a + _LATTICE[:, 2] * (c - b))
     corners = flat[1 - small][areas[1 - small] > 0]
     sides = _cross(np.roll(corners, -1, axis=1) - corners, samples[:, None, None] - corners)
-    is_covered = ((sides >= 0).all(axis=2) | (sides <= 0).all(axis=2)).any(axis=1)
+    is_covered = np.any((sides.min(axis=2) >= 0) | (sides.max(axis=2) <= 0), axis=1)
     return float(is_covered.mean() * total[-1])
 
 
@@ -306,7 +306,7 @@ def _by_surface(faces: Sequence[Face]) -> list[list[Face]]:
             is_free[index] = False
             slack = 2 * SAME + 2 * PARALLEL * float(np.linalg.norm(face.origin))
             likely = np.flatnonzero(is_free & (np.abs(keys - keys[index]).max(axis=1) < slack))
-            same = [other for other in likely if are_one_surface(face, faces[other])]
+            same = [other for other in likely.tolist() if are_one_surface(face, faces[other])]
             is_free[same] = False
             surfaces.append([face, *(faces[other] for other in same)])
     return surfaces

@@ -124,7 +124,8 @@ class Frame:
         value: the whole zone.
         unit: the millimetres in the unit in which the file writes the value.
         zone: None where the file gives no shape.
-        across: the normal of a zone of planes, or of the sections of a line tolerance.
+        across: the normal of a zone of planes.
+        plane: the normal of the planes in which it applies, such as the sections of a line tolerance.
         view: the normal of the plane in which the frame is drawn.
         projection: the length of a projected zone.
         projected_from: the face at which that zone begins.
@@ -146,6 +147,7 @@ class Frame:
     datums: tuple[Compartment, ...] = ()
     zone: ZoneShape | None = None
     across: np.ndarray | None = None
+    plane: np.ndarray | None = None
     view: np.ndarray | None = None
     projection: float | None = None
     projected_from: Subject = field(default_factory=Subject)

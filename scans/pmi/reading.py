@@ -25,7 +25,7 @@ from scans.tabular.text import read_bytes
 from virtualgauge.common.units import LENGTHS
 from virtualgauge.drawing.standards import Standard
 
-_MEANINGLESS_NAMES = re.compile(r"((solid|compound|body|none|unnamed)[ _]?\d*)?", re.IGNORECASE)
+_MEANINGLESS_NAMES = re.compile(r"((solid|compound|body|none|unnamed)[ _]?\d*|open.cascade.*)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +83,7 @@ def _read_qif(path: Path) -> CadFile:
     document, boundary = QifDocument(path), None
     if len(document.root.findall("Product/PartSet/Part")) > 1:
         raise InputError(f"{path}: QIF models of several parts are not read. Export the assembly as STEP.")
-    no_surfaces, notes = "it needs the part's faces, and the file has none", []
+    no_surfaces, notes = "it needs the part's faces, and the file has none", list[str]()
     if has_faces(document):
         try:
             geometry = read_step(path)

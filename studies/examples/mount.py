@@ -42,10 +42,10 @@ def write_mount(path: Path, holes: Sequence[tuple[float, float]] = BOLT_HOLES, p
 
 def write_assembly(path: Path) -> None:
     """Write the mount, without tolerances, on a base whose spigot and one pin locate it. A second one lies beside."""
-    base = _fused(
+    base = fused(
         _box((-10, -10, -15), (190, 60, 0)), *(_cylinder((x + BORE[0], BORE[1], 0), 9.95, 6) for x in (0, 100))
     )
-    base = _fused(base, *(_cylinder((x + 60, 40, 0), 3.2, 8) for x in (0, 100)))
+    base = fused(base, *(_cylinder((x + 60, 40, 0), 3.2, 8) for x in (0, 100)))
     mount = mount_shape(BOLT_HOLES)
     write_shapes(path, [("base", base, (0, 0, 15)), ("mount", mount, (0, 0, 15)), ("mount", mount, (100, 0, 15))])
 
@@ -53,11 +53,11 @@ def write_assembly(path: Path) -> None:
 def mount_shape(holes: Sequence[tuple[float, float]]) -> Any:
     from OCP.BRepAlgoAPI import BRepAlgoAPI_Common, BRepAlgoAPI_Cut
 
-    outline = _fused(_box((0, 0, 0), (40, 50, 10)), _cylinder((40, 25, 0), 40, 10))
+    outline = fused(_box((0, 0, 0), (40, 50, 10)), _cylinder((40, 25, 0), 40, 10))
     shape = BRepAlgoAPI_Common(_box((0, 0, 0), (90, 50, 10)), outline).Shape()
     for (x, y), radius in ((BORE, 10.0), *((hole, 3.3) for hole in holes)):
         shape = BRepAlgoAPI_Cut(shape, _cylinder((x, y, 0), radius, 10)).Shape()
-    return _fused(shape)
+    return fused(shape)
 
 
 def _box(low: Sequence[float], high: Sequence[float]) -> Any:
@@ -75,7 +75,7 @@ def _cylinder(base: Sequence[float], radius: float, length: float) -> Any:
     return BRepPrimAPI_MakeCylinder(axes, radius, length).Shape()
 
 
-def _fused(shape: Any, *others: Any) -> Any:
+def fused(shape: Any, *others: Any) -> Any:
     """One body, without edges between the pieces of a face."""
     from OCP.BRepAlgoAPI import BRepAlgoAPI_Fuse
     from OCP.ShapeUpgrade import ShapeUpgrade_UnifySameDomain

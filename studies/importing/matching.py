@@ -44,7 +44,7 @@ def _cheapest(costs: np.ndarray) -> list[tuple[int, int, float]]:
     return chosen
 
 
-def _numbers(rows: Sequence[Values], columns: Sequence[str]) -> np.ndarray:
+def numbers(rows: Sequence[Values], columns: Sequence[str]) -> np.ndarray:
     """The first number in each cell, or 0."""
 
     def first(value: str | float) -> float:
@@ -64,11 +64,15 @@ def _distances(one: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 
 def _feature_costs(old: Sequence[Values], new: Sequence[Values]) -> np.ndarray:
-    centres, directions, sizes = ([_numbers(rows, c) for rows in (old, new)] for c in ("xyz", "ijk", ["size"]))
+    centres, directions, sizes = ([numbers(rows, c) for rows in (old, new)] for c in ("xyz", "ijk", ["size"]))
     same_name, same_kind = _equal(old, new, "name"), _equal(old, new, "kind")
     extent = max(float(np.linalg.norm(np.ptp(centres[1], axis=0))), float(sizes[1].max()), 1e-3)
-    moved = _distances(centres[0] + _common_shift(centres, same_name & same_kind), centres[1]) / extent
+    centres[0] = centres[0] + _common_shift(centres, same_name & same_kind)
+    moved = _distances(*centres) / extent
     units = [d / np.maximum(np.linalg.norm(d, axis=1, keepdims=True), 1e-12) for d in directions]
+    lifted = np.abs(centres[0] @ units[1].T - (centres[1] * units[1]).sum(axis=1)) / extent
+    is_plane = np.array([row["kind"] == "plane" for row in new])
+    moved = np.where(is_plane, lifted + moved / 4, moved)  # a plane's centroid shifts with its outline
     cosines = np.where(directions[1].any(axis=1), units[0] @ units[1].T, 1.0)
     cosines = np.where(sizes[1].T > 0, np.abs(cosines), cosines)
     resized = np.abs(sizes[0] - sizes[1].T) / np.maximum(np.maximum(sizes[0], sizes[1].T), 1e-12)
@@ -88,10 +92,10 @@ def _common_shift(centres: Sequence[np.ndarray], is_namesake: np.ndarray) -> np.
 
 def _placement_costs(old: Sequence[Values], new: Sequence[Values]) -> np.ndarray:
     """The nearest occurrence of the same product; else a renamed one in the very same place."""
-    distances = _distances(_numbers(old, "xyz"), _numbers(new, "xyz"))
-    turns = _distances(*(_numbers(rows, ("rx", "ry", "rz")) for rows in (old, new)))
+    distances = _distances(numbers(old, "xyz"), numbers(new, "xyz"))
+    turns = _distances(*(numbers(rows, ("rx", "ry", "rz")) for rows in (old, new)))
     apart = distances / (distances.max() or 1.0) + turns / 1000
-    stems = [[{"frame": re.sub(r" \d+$", "", str(row.get("frame", "")))} for row in rows] for rows in (old, new)]
+    stems = [[Values(frame=re.sub(r" \d+$", "", str(row.get("frame", "")))) for row in rows] for rows in (old, new)]
     is_imported = np.array(["imported" in row for row in old])[:, None]
     renamed = np.where(is_imported & (apart < _SAME), 10.0, np.inf)
     return np.where(_equal(stems[0], stems[1], "frame"), apart + 1e-6 * ~_equal(old, new, "frame"), renamed)

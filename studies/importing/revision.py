@@ -9,13 +9,14 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import count
+from string import ascii_lowercase
 from typing import NamedTuple
 
 import numpy as np
 
 from scans.cad.features import area, centroid
 from scans.cad.recognition import member_names
-from studies.importing.matching import pairs
+from studies.importing.matching import numbers, pairs
 from studies.importing.stamps import MARK_LENGTH, NAME_COLUMNS, SHAPE, Key, Renaming, Stamp, canonical, digest
 from studies.model.cad.rows import Values, given
 from studies.model.cad.tables import TABLES, CadTables
@@ -78,7 +79,7 @@ class Revision:
         self.rows = {table: list(stored.get(table, ())) for table in (*TABLES, *stored)}
         self.differences: list[Difference] = []
         self._cad, self._find_faces, self._has_parts = cad, find_faces, "" not in cad.drawings
-        self.names, self._keys, self._contents = (Renaming(self._has_parts) for _ in range(3))
+        self.names, self._keys = Renaming(self._has_parts), Renaming(self._has_parts)
         self._old_marks = Counter(re.findall(f".{{{MARK_LENGTH}}}", marks))
         self._marks: dict[str, list[str]] = {}
         self._deleted: dict[Key, tuple[str, ModelRow]] = {}
@@ -121,9 +122,9 @@ class Revision:
 
     def _merge(self, table: str) -> None:
         new = self._cad.rows[table]
-        marks = self._marks[table] = [self._mark(table, values) for values in new]
         candidates = [row for row in self.rows[table] if row.stamp or table in ("features", "loop")]
         renamed = [self.names.applied(table, values) for values in new]
+        marks = self._marks[table] = [self._mark(table, values) for values in renamed]
         found = pairs(table, [row.values for row in candidates], renamed, self._has_parts)
         matches = {i: candidates[old] for i, (old, is_same) in found.items() if is_same or candidates[old].stamp}
         self._unmatched[table] = [row for row in self.rows[table] if row.stamp and row not in matches.values()]
@@ -139,17 +140,22 @@ class Revision:
             row = ModelRow(values=values | self._users_place(table) | {"imported": str(stamp)}, stamp=stamp)
             if self._old_marks[marks[index]] > 0:
                 self._old_marks[marks[index]] -= 1
-                self._deleted[(*self._keys.key(table, values)[:2], self._own_name(table, row) or stamp.key)] = table, row
+                self._deleted[(*self._keys.key(table, values)[:2], self._own_name(table, row) or stamp.key)] = (
+                    table,
+                    row,
+                )
             else:
                 self._add(table, row)
 
     def _mark(self, table: str, values: Values) -> str:
         """The same for a row that says the same, whatever it and its features are called."""
-        named = self._contents.applied(table, values)
-        ignored = _QUIET if table == "loop" else (*_QUIET, "name")
+        named = self._keys.applied(table, values) | ({"refines": "yes"} if "refines" in values else {})
+        ignored = [*_QUIET, "name"]
+        if values.get("kind") == "plane" and "area" not in values:  # its centroid shifts with its outline
+            named["x"] = round(float(numbers([values], "xyz")[0] @ numbers([values], "ijk")[0]), 4)
+            ignored += ["y", "z"]
         cells = sorted((column, canonical(column, value)) for column, value in named.items() if column not in ignored)
-        mark = self._contents.words[self._contents.key(table, values)] = digest(f"{table}{cells}", MARK_LENGTH)
-        return mark
+        return digest(f"{table}{cells}", MARK_LENGTH)
 
     def _identify(
         self, table: str, renamed: Sequence[Values], matches: Mapping[int, ModelRow], marks: Sequence[str]
@@ -181,19 +187,26 @@ class Revision:
             pattern = self._patterns.get((part, f"{member[1]} {member[2]}"))
             if pattern is None:
                 others = (_MEMBER.fullmatch(other) for _, its_part, other in taken if its_part == part)
-                numbers = {int(other[2]) for other in others if other and other[1] == member[1]}
-                number = max(numbers) + 1 if int(member[2]) in numbers else member[2]
+                used = {int(other[2]) for other in others if other and other[1] == member[1]}
+                number = max(used) + 1 if int(member[2]) in used else member[2]
                 pattern = f"{member[1]} {number}"
             options = [pattern + member[3]]
-            if (table, part, pattern + member[3]) in taken:
-                options = member_names(pattern, len(taken) + 2)
+            if (part, f"{member[1]} {member[2]}") in self._patterns and self._is_known(part, pattern):
+                options = _later_members(pattern, {name for _, its_part, name in taken if its_part == part})
         else:
             if table == "checks":
                 name = re.sub(r"[a-z]+ \d+", lambda words: self._patterns.get((part, words[0]), words[0]), name)
             stem = re.sub(r" \(\d+\)$", "", name)
             numbered = f"{stem} {{}}" if table in ("features", "loop") else f"{stem} ({{}})"
-            options = [name, *map(numbered.format, range(2, len(taken) + 3))] if (table, part, name) in taken else [name]
+            options = (
+                [name, *map(numbered.format, range(2, len(taken) + 3))] if (table, part, name) in taken else [name]
+            )
         return next(option for option in options if (table, part, option) not in taken)
+
+    def _is_known(self, part: str, pattern: str) -> bool:
+        """Whether the model had this pattern before."""
+        keys = (self._keys.key("features", row.stored) for row in self.rows["features"] if row.stored)
+        return any(key[1] == part and key[2].rstrip(ascii_lowercase) == pattern for key in keys)
 
     def in_model_words(self, table: str, values: Values) -> Values:
         name = self.names.words.get(self.names.key(table, values))
@@ -218,6 +231,7 @@ class Revision:
     def _update(self, table: str, row: ModelRow, new: Values, stamp: Stamp) -> None:
         old, title = row.stamp or Stamp(""), self._title(table, row)
         present = self._stamp(table, "", row.stored)
+        quiet = (*_QUIET, *"xyz") if _only_slides(row.stored, new) else _QUIET
         edited, unequal, changes = old.differing(present), stamp.differing(present), []
         for column in (column for column in old.differing(stamp) if column in unequal):
             before, after = (canonical("", values.get(column, "")) or "blank" for values in (row.stored, new))
@@ -225,7 +239,7 @@ class Revision:
                 changes += ["its faces have another shape"] if row.stamp else []
             elif column not in edited or (column == "faces" and new.get("kind") != "surface"):
                 row.values = {c: v for c, v in {**row.values, column: new.get(column, "")}.items() if v != ""}
-                changes += [f"{column} {before} → {after}"] if column not in _QUIET else []
+                changes += [f"{column} {before} → {after}"] if column not in quiet else []
             elif column == "faces":
                 self._renumber(row)
             elif column != "note" and (row.stamp or (column == "size" and isinstance(new.get(column), str))):
@@ -300,3 +314,17 @@ class Revision:
         if table == "joints":
             return f"{row.values.get('feature')} on {row.values.get('on')}"
         return f"{part}.{name}" if part else name or str(row.values.get("what", ""))
+
+
+def _later_members(pattern: str, taken: set[str]) -> list[str]:
+    """The names after a pattern's last. One that a renamed or removed member once had is not given again."""
+    names = member_names(pattern, 2 * len(taken) + 30)
+    return names[max((index for index, name in enumerate(names) if name in taken), default=0) + 1 :]
+
+
+def _only_slides(old: Values, new: Values) -> bool:
+    """Whether a feature's centre merely moves within its surface, as a plane's does when a hole in it moves."""
+    if new.get("kind") not in ("plane", "slot", "tab") or "area" in new:
+        return new.get("kind") == "surface"
+    (before, after), [normal] = numbers([old, new], "xyz"), numbers([new], "ijk")
+    return bool(abs((after - before) @ normal) < 1e-5)

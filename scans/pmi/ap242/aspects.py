@@ -27,6 +27,7 @@ class Aspects:
         self.shown: Links = defaultdict(list)
         self.properties: defaultdict[Entity, list[tuple[str, Entity]]] = defaultdict(list)
         self._usages: defaultdict[Entity, list[Record]] = defaultdict(list)
+        self._affected: Links = defaultdict(list)
         self._planes: dict[Entity, Entity] = {}
         self._read_relationships(file)
         self._read_pictures(file)
@@ -40,7 +41,10 @@ class Aspects:
             for relating, related in zip(link.entities(2), link.entities(3), strict=False):
                 if link.owner.is_a("DIMENSIONAL_LOCATION"):
                     continue
-                if related.is_a("DATUM"):
+                if "affected plane" in f"{link.text(0)} {link.text(1)}".lower():
+                    self._affected[relating].append(related)
+                    self._affected[related].append(relating)
+                elif related.is_a("DATUM"):
                     self.datum_features[related].append(relating)
                 elif relating.is_a("DATUM"):
                     self.datum_features[relating].append(related)
@@ -94,10 +98,10 @@ class Aspects:
         planes = [self._planes[callout] for callout in self.callouts[entity] if callout in self._planes]
         return axes(planes[0])[0] if planes else None
 
-    def plane_normal(self, entity: Entity) -> np.ndarray | None:
-        """The normal of a plane that is drawn beside the part to orient a zone."""
-        items = (item for aspect in self._below(entity) for use in self._usages[aspect] for item in use.entities(4))
-        return next((axes(item)[0] for item in items if item.is_a("PLANE", "AXIS2_PLACEMENT_3D")), None)
+    def affected_plane(self, entity: Entity, default: np.ndarray | None = None) -> np.ndarray | None:
+        """The normal of the plane in which the tolerance of a zone or aspect applies."""
+        items = (item for aspect in self._affected[entity] for use in self._usages[aspect] for item in use.entities(4))
+        return next((axes(item)[0] for item in items if item.is_a("PLANE", "AXIS2_PLACEMENT_3D")), default)
 
     def _below(self, entity: Entity) -> list[Entity]:
         """It and all that it is made of. Aspects may hold each other, so each is visited once."""

@@ -3,6 +3,8 @@
 import re
 from dataclasses import replace
 
+import numpy as np
+
 from scans.part21 import Entity, ExchangeFile
 from scans.pmi.annotations import Dimension, Quantity, Unconvertible
 from scans.pmi.ap242.aspects import Aspects, measured
@@ -52,9 +54,16 @@ class DimensionReader:
     def entities(self) -> list[Entity]:
         return sorted(self._values.keys() | self._ranges.keys(), key=lambda entity: entity.number)
 
+    def direction(self, entity: Entity) -> np.ndarray | None:
+        """In which an oriented dimension is taken; None for any other entity."""
+        return next((axes(item)[1] for item in self._items(entity) if item.is_a("AXIS2_PLACEMENT_3D")), None)
+
+    def _items(self, entity: Entity) -> list[Entity]:
+        return self._values[entity].record("REPRESENTATION").entities(1) if entity in self._values else []
+
     def dimension(self, entity: Entity) -> Dimension | None:
         """None if it has no tolerance. Raises Unconvertible or InputError as `FrameReader.frame` does."""
-        items = self._values[entity].record("REPRESENTATION").entities(1) if entity in self._values else []
+        items = self._items(entity)
         values = {item_name(item): measure(item) for item in items if is_measure(item)}
         words = {word for item in items for word in _words(item)}
         limits = (values.pop("lower limit", None), values.pop("upper limit", None))
@@ -72,7 +81,7 @@ class DimensionReader:
             subjects=tuple(map(self._aspects.subject_by_callout, measured(entity))),
             nominal=nominal,
             modifier="/".join(_SIZE_MODIFIERS[word] for word in sorted(words & _SIZE_MODIFIERS.keys())),
-            along=next((axes(item)[1] for item in items if item.is_a("AXIS2_PLACEMENT_3D")), None),
+            along=self.direction(entity),
         )
         return _with_range(dimension, self._ranges[entity]) if entity in self._ranges else dimension.within(*limits)
 

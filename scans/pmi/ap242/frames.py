@@ -2,8 +2,10 @@
 
 import re
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import replace
 
+from scans.errors import InputError
 from scans.part21 import Entity, ExchangeFile, Word
 from scans.pmi.annotations import (
     Compartment,
@@ -16,6 +18,7 @@ from scans.pmi.annotations import (
     material_modifier,
 )
 from scans.pmi.ap242.aspects import Aspects, Links
+from scans.pmi.ap242.dimensions import DimensionReader
 from scans.pmi.ap242.measures import Geometry, is_measure, item_name, measure, unit_of
 from virtualgauge.drawing.frames import CheckKind, ZoneShape
 
@@ -43,8 +46,8 @@ _TARGETS = ("PLACED_DATUM_TARGET_FEATURE", "DATUM_TARGET")
 class FrameReader:
     """Reads the geometric tolerances of one file."""
 
-    def __init__(self, file: ExchangeFile, aspects: Aspects) -> None:
-        self._aspects = aspects
+    def __init__(self, file: ExchangeFile, aspects: Aspects, dimensions: DimensionReader) -> None:
+        self._aspects, self._direction_of = aspects, dimensions.direction
         self._zones: Links = defaultdict(list)
         self._definitions: Links = defaultdict(list)
         self._upper: dict[Entity, Entity] = {}
@@ -59,7 +62,8 @@ class FrameReader:
         for link in (entity.record() for entity in file.of_type("GEOMETRIC_TOLERANCE_RELATIONSHIP")):
             first, second = link.entity(2), link.entity(3)
             if "composite" in link.text(0).lower():
-                self._upper[second] = first
+                upper, lower = sorted((first, second), key=_width, reverse=True)  # files give them in either order
+                self._upper[lower] = upper
             elif "simultan" in link.text(0).lower():
                 self._join(first, second)
 
@@ -77,6 +81,10 @@ class FrameReader:
             raise Unconvertible("the file gives it no value")
         magnitude, aspect, words = record.entity(2), record.entity(3), _modifiers(tolerance)
         subject = self._aspects.subject(aspect)
+        sizes = [
+            aspect,
+            *(other for callout in self._aspects.callouts[tolerance] for other in self._aspects.shown[callout]),
+        ]
         texts = [record.text(1), *self._aspects.texts(tolerance)]
         if tolerance in self._simultaneous:
             texts.append(f"SIM REQT {self._simultaneous[tolerance]}")
@@ -89,6 +97,8 @@ class FrameReader:
             unit=unit_of(magnitude),
             modifier=material_modifier(bool(words & _AT_MAXIMUM), bool(words & _AT_LEAST), _RECIPROCAL in words),
             datums=_datum_system(tolerance),
+            across=next((along for along in map(self._direction_of, sizes) if along is not None), None),
+            plane=self._aspects.affected_plane(aspect),
             view=self._aspects.view(tolerance),
             per=_unit_extent(tolerance),
             displacement=_last_measure(tolerance, "UNEQUALLY_DISPOSED_GEOMETRIC_TOLERANCE"),
@@ -107,7 +117,9 @@ class FrameReader:
             raise Unconvertible("its zone is not of uniform width")
         if zone.is_a("TOLERANCE_ZONE_WITH_DATUM"):
             raise Unconvertible("its zone is oriented by a datum of its own")
-        frame = replace(frame, zone=_zone_shape(form) or frame.zone, across=self._aspects.plane_normal(zone))
+        frame = replace(
+            frame, zone=_zone_shape(form) or frame.zone, plane=self._aspects.affected_plane(zone, frame.plane)
+        )
         for definition in self._definitions[zone]:
             if definition.is_a("PROJECTED_ZONE_DEFINITION_WITH_OFFSET"):
                 raise Unconvertible("its projected zone has an offset")
@@ -116,6 +128,12 @@ class FrameReader:
                 start = Subject.union(map(self._aspects.subject, projected.entities(-2)))
                 frame = replace(frame, projection=measure(projected.entity(-1)), projected_from=start)
         return frame
+
+
+def _width(tolerance: Entity) -> float:
+    with suppress(InputError):  # which is reported when its frame is read
+        return measure(tolerance.record("GEOMETRIC_TOLERANCE").entity(2))
+    return 0.0
 
 
 def _zone_shape(form: str) -> ZoneShape | None:

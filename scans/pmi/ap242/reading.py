@@ -34,7 +34,8 @@ def read_annotations(file: ExchangeFile, *, as_one_part: bool = False) -> dict[i
         return products[0 if as_one_part or not entities else product_of(entities[0])]
 
     aspects = Aspects(file)
-    frames, dimensions = FrameReader(file, aspects), DimensionReader(file, aspects)
+    dimensions = DimensionReader(file, aspects)
+    frames = FrameReader(file, aspects, dimensions)
     tolerances = file.of_type(*KINDS, *GENERAL_TYPES)
     for tolerance in tolerances:
         record = tolerance.record("GEOMETRIC_TOLERANCE")

@@ -1,6 +1,7 @@
 """The features that a part's annotations speak of, each once, and the ways from an annotation to its faces."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -78,9 +79,13 @@ class Catalogue:
     def _faces_under(self, subject: Subject) -> list[Face]:
         curves = self.curves(subject)
         circles = [curve for curve in curves if curve.kind is EdgeKind.CIRCLE]
-        if round_faces := [face for circle in circles for face in self.round_faces_at(circle)]:
+        round_faces = [face for circle in circles for face in self.round_faces_at(circle)]
+        if round_faces and all(curve in circles or not curve.faces for curve in curves):
             return list(dict.fromkeys(round_faces))
-        if any(curve.faces for curve in curves):
+        met = Counter(face for curve in curves for face in curve.faces)
+        if len(curves) > 2 and list(met.values()).count(len(curves)) == 1:  # an outline on one face means its walls
+            return [self.boundary.faces[face] for face, count in met.items() if count < len(curves)]
+        if met:
             raise Unconvertible("the file attaches it to an edge, which leaves open which face is meant")
         under = (self.boundary.face_at(middle_of(curve), ON_FACE) for curve in curves)
         return list(dict.fromkeys(found[0] for found in under if found))

@@ -22,13 +22,14 @@ _FEW_PLANES = 4
 
 
 class FrameConverter:
-    """Converts one frame. Its `remarks` then say what had to be assumed."""
+    """Converts one frame. Its `remarks` then say what was assumed, and a `caveat` is for its checks' names."""
 
     def __init__(self, frame: Frame, annotations: Annotations, catalogue: Catalogue, datums: Datums) -> None:
         self._frame, self._annotations, self._datums = frame, annotations, datums
         self._catalogue, self._boundary = catalogue, catalogue.boundary
         self._family = CHECK_TYPES[frame.kind].family
         self.remarks: list[str] = []
+        self.caveat = ""
 
     def checks(self, earlier: Mapping[str, Sequence[Check]]) -> list[Check]:
         """One check, or one for each feature that it applies to individually. `earlier` are the other frames'."""
@@ -125,13 +126,15 @@ class FrameConverter:
             return self._catalogue.features_of_size(faces)
         if all(face.kind is not FaceKind.PLANE for face in faces):
             return self._catalogue.features_of_size(faces) if is_round else lengths
-        widths, twins = self._catalogue.features_of_size(faces), self._twins()
-        if twins and not is_round:
-            raise Unconvertible("two frames hold this slot, and the file does not say which is for its width")
-        return [*widths, *lengths] if is_round else widths
-
-    def _twins(self) -> list[Frame]:
-        return [other for other in self._annotations.frames if _are_twins(other, self._frame)]
+        both, across = [*self._catalogue.features_of_size(faces), *lengths], self._frame.across
+        if is_round or self._frame.subject.is_all_around:
+            return both
+        if across is not None and (meant := [feature for feature in both if are_parallel(feature.axis, across)]):
+            return meant
+        if not any(_are_twins(other, self._frame) for other in self._annotations.frames):
+            return self._catalogue.features_of_size(faces)
+        self._hold_in_all_directions()
+        return both
 
     def _as_one(self, faces: Sequence[Face]) -> Feature:
         patches = self._boundary.patches(self._boundary.completed(faces))
@@ -174,7 +177,7 @@ class FrameConverter:
             nearest = min(datum.features, key=lambda other: _apart(features[name], features[other]))
             return replace(datum, features=(nearest,))
 
-        repeated = [((name,), tuple(own(datum, name) for datum in datums)) for name in names]
+        repeated = [(names[i : i + 1], tuple(own(datum, name) for datum in datums)) for i, name in enumerate(names)]
         is_marked = "INDIVIDUALLY" in self._frame.text.upper() or repeated[0][1] != datums
         return repeated if is_marked else [(names, datums)]
 
@@ -216,8 +219,8 @@ class FrameConverter:
         """The normal of the planes in which a line tolerance holds: as stated, by its curve, or else by its view."""
         frame, ends = self._frame, self._line()
         circles = [curve.axis for curve in self._catalogue.curves(frame.subject) if curve.axis is not None]
-        if frame.across is not None or circles:
-            return circles[0] if frame.across is None else frame.across
+        if frame.plane is not None or circles:
+            return circles[0] if frame.plane is None else frame.plane
         if ends is not None and feature.traits.is_face:
             normal = np.cross(ends[1] - ends[0], feature.axis)
             return normal / np.linalg.norm(normal)
@@ -228,19 +231,27 @@ class FrameConverter:
         return normal / np.linalg.norm(normal)
 
     def _zone_without_diameter(self, zone: Zone, feature: Feature, datums: tuple[Datum, ...]) -> Zone:
-        """An axis between two planes needs their direction. Where a file leaves out the ⌀, the zone is round."""
+        """An axis between two planes needs their direction. Without one, a round zone passes no bad part."""
         frame = self._frame
         if frame.across is not None and abs(frame.across @ feature.axis) < PARALLEL:
             return replace(zone, shape=ZoneShape.PLANES, normals=(upward(frame.across),))
+        if frame.plane is not None and abs(frame.plane @ feature.axis) < PARALLEL:
+            self.remarks.append("It is measured within the plane that the file gives it. Check its zone's direction.")
+            return replace(zone, shape=ZoneShape.PLANES, normals=(upward(np.cross(frame.plane, feature.axis)),))
         if self._family is Family.ORIENTATION and datums:
             primary = self._catalogue.features[datums[0].features[0]]
             is_all_round = not primary.traits.has_direction or are_parallel(primary.axis, feature.axis)
             return zone if is_all_round else replace(zone, shape=ZoneShape.PLANES)
-        if frame.kind is CheckKind.POSITION and (self._twins() or frame.zone is ZoneShape.PLANES):
-            raise Unconvertible("its zone is two planes, and the file does not say in which direction")
         if frame.kind is CheckKind.POSITION:
-            self.remarks.append("The file gives its zone no shape, so it is taken as round.")
+            self._hold_in_all_directions()
         return zone
+
+    def _hold_in_all_directions(self) -> None:
+        self.caveat = "held in all directions"
+        self.remarks.append(
+            "The file gives its zone no ⌀ and no direction, so it is held in all directions, which may fail a good "
+            "part. Give the check its direction."
+        )
 
     def _projection(self, feature: Feature, length: float, datums: tuple[Datum, ...]) -> float:
         """From the end of the feature to the end of the zone, negative against its direction."""

@@ -43,6 +43,7 @@ class PartDraft:
         self._warnings = review.warnings_of_notes(annotations)
         self._remarks: dict[str, list[str]] = {}
         self._letters: dict[str, list[str]] = {}
+        self._caveats: dict[str, str] = {}
         self._fits: dict[str, str] = {}
         self._general_sizes: set[str] = set()
         self._labels: dict[str, list[str]] = {label: [name] for name, label in self._datums.labels.items()}
@@ -83,7 +84,9 @@ class PartDraft:
         systems = [frame.datums for frame in self._annotations.frames if self._checks.get(frame.source)]
         plain = [tuple(Compartment(compartment.letters) for compartment in system) for system in systems]
         datums = max(plain, key=lambda system: (len(system), plain.count(system)), default=())
-        self._add_frame(Frame("the general profile", "", CheckKind.PROFILE, value, Subject(is_whole=True), datums=datums))
+        self._add_frame(
+            Frame("the general profile", "", CheckKind.PROFILE, value, Subject(is_whole=True), datums=datums)
+        )
 
     def add_other_faces(self) -> None:
         """Add the faces that belong to no feature as one surface, for the user to give a profile."""
@@ -98,7 +101,9 @@ class PartDraft:
         letters = {letter: names for letter, names in self._datums.names.items() if names[0] not in self._datums.labels}
         names, patterns = feature_names(features, {**self._labels, **letters}, self.boundary)
         source_of = {check.name: source for source, checks in self._checks.items() for check in checks}
-        checks = named_checks([check for checks in self._checks.values() for check in checks], names, patterns)
+        checks = named_checks(
+            [check for checks in self._checks.values() for check in checks], names, patterns, self._caveats
+        )
         return PartDrawing(
             features=[replace(features[old], name=new) for old, new in names.items()],
             checks=list(checks.values()),
@@ -144,6 +149,7 @@ class PartDraft:
         if label and self._catalogue.features[checks[0].features[0]].traits.is_free_form:
             self._labels[label] = list(checks[0].features)
         self._checks[frame.source] = checks
+        self._caveats |= {check.name: converter.caveat for check in checks if converter.caveat}
         self._letters[frame.source] = [str(compartment) for compartment in frame.datums]
         remarks = list(dict.fromkeys(converter.remarks))
         self._remarks[frame.source] = [_origin(frame.label), *remarks] if frame.label else remarks
@@ -182,6 +188,7 @@ class PartDraft:
             if is_looser:
                 self._omissions.append(Omission(f"the value of {self._frame_text(frame)}", reason, frame.source))
             else:
+                self._caveats |= dict.fromkeys((check.name for check in self._checks[frame.source]), "unit in doubt")
                 self._warnings.append(f"Check the value of {self._frame_text(frame)}: {reason}.")
 
     def _frame_text(self, frame: Frame) -> str:

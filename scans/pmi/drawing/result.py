@@ -59,9 +59,12 @@ def feature_names(
 
 
 def named_checks(
-    checks: Sequence[Check], names: Mapping[str, str], groups: Mapping[str, Sequence[str]]
+    checks: Sequence[Check], names: Mapping[str, str], groups: Mapping[str, Sequence[str]], caveats: Mapping[str, str]
 ) -> dict[str, Check]:
-    """By provisional name, each check with final names. It is called after its kind and its features."""
+    """By provisional name, each check with final names. It is called after its kind and its features.
+
+    A caveat is added to the name, so that every report shows it beside the verdict.
+    """
     rank = {name: index for index, name in enumerate(names.values())}
 
     def renamed(members: Sequence[str], *, keep_order: bool = False) -> tuple[str, ...]:
@@ -84,6 +87,7 @@ def named_checks(
     titles, counts = {}, Counter[str]()
     for check in sorted(final, key=order):
         title = f"{check.kind.replace('-', ' ')} of {_subject(check, groups)}{' refined' if check.refines else ''}"
+        title += f" ({caveats[check.name]})" if check.name in caveats else ""
         counts[title] += 1
         titles[check.name] = title if counts[title] == 1 else f"{title} ({counts[title]})"
     by_name = {check.name: check for check in final}

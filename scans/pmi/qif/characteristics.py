@@ -131,7 +131,7 @@ class _Reader:
             subject=replace(
                 subject, is_all_around=extent == "ALL_AROUND", is_size=_is_true(definition, "MedianFeature")
             ),
-            across=features.direction(nominal, "Vector") if text(nominal, "Vector") else None,
+            plane=features.direction(nominal, "Vector") if text(nominal, "Vector") else None,
             flags=frozenset(flags | ({Flag.ALL_OVER} if extent == "ALL_OVER" else set())),
             text=self._simultaneous.get(nominal.get("id", ""), ""),
         )
@@ -160,7 +160,7 @@ class _Reader:
             modifier=_modifier(segment, "MaterialCondition"),
             datums=self._datums(segment),
             zone=None if shape is None else _SHAPES.get(shape.tag, ZoneShape.PLANES),
-            across=self._features.direction(segment, direction) if is_oriented else shared.across,
+            across=self._features.direction(segment, direction) if is_oriented else None,
             projection=optional("ProjectedToleranceZoneValue"),
             outside=optional("OuterDisposition") if middle is None else middle + width / 2,
             maximum=optional("MaximumToleranceValue"),

@@ -37,12 +37,12 @@ class Notation:
                 "kind": str(feature.kind),
                 **{axis: self.length(value) for axis, value in zip("xyz", feature.centre, strict=True)},
                 **{axis: round(float(v), _DIRECTION_DECIMALS) for axis, v in zip("ijk", direction, strict=True)},
-                "size": feature.size and self.size(feature.size, fit),
+                "size": self.size(feature.size, fit) if feature.size else None,
                 "length": feature.length and self.length(feature.length),
                 "angle": feature.angle and round(feature.angle, 6),
                 "internal": "yes" if feature.internal else None,
                 "faces": face_numbers(feature.faces),
-                "area": feature.area and self._area(feature.area),
+                "area": self._area(feature.area) if feature.area else None,
             }
         )
 
@@ -51,7 +51,7 @@ class Notation:
         rest = {
             "modifier": str(check.modifier),
             "datums": "|".join(map(str, check.datums)),
-            "zone": check.zone and self._zone(check.zone),
+            "zone": self._zone(check.zone) if check.zone else None,
             "refines": check.refines,
             "simultaneous": check.simultaneous,
             "state": "free" if check.free_state else None,
