@@ -15,6 +15,7 @@ from studies.examples import write_examples
 from studies.views.charts import picture
 from studies.views.document import Chart, Picture3D
 from studies.views.still import still
+from studies.views.scene import LIT
 
 IMAGES = Path(__file__).resolve().parent / "images"
 
@@ -33,6 +34,23 @@ def pictures() -> Iterator[tuple[str, Image.Image]]:
     yield "incoming", charts(api.incoming("plates", model="plate.toml"), "Process capability")
     stack.write(api.Outputs(report="gearbox.html"))
     yield "report", screenshot(Path("gearbox.html"), 900, 570)
+    yield "app", app_screenshot()
+
+
+def app_screenshot() -> Image.Image:
+    """The Design page on the X-ray loop, with a contributor chosen. It needs the extra `test`."""
+    from tests.studies.app import driving
+
+    with driving.running_app(Path.cwd()) as address, driving.chromium() as browser:
+        page = browser.new_page(viewport=driving.LAPTOP)
+        page.set_default_timeout(driving.PATIENCE_MS)
+        page.goto(address.replace("/?", "/design?model=xray.xlsx&"))
+        page.locator(".stage canvas").first.wait_for()
+        page.locator(".contributor").first.click()
+        page.wait_for_function(f"JSON.stringify(document.querySelector('.js-plotly-plot').data).includes('{LIT}')")
+        page.locator(".chart").wait_for()
+        page.wait_for_timeout(2000)  # for the 3D view to be drawn
+        return Image.open(io.BytesIO(page.screenshot())).convert("RGB")
 
 
 def example_on(page: str, file: str) -> str:

@@ -13,6 +13,7 @@ from scans.tabular.numbers import is_number, parse_quantity
 from stackup import Tolerance
 from studies.app.model_file import ModelFile, Snapshot
 from studies.app.runs import ModelRun
+from studies.loosening.callouts import with_callouts
 from studies.model import Model
 from studies.model.editing.changes import AppendRow, Change, SetCell
 
@@ -31,7 +32,7 @@ def constrain(file: ModelFile, epoch: int, run: ModelRun, model: Model, name: st
             copy = Path(folder, run.model.name)
             copy.write_bytes(content)
             try:
-                _compare(run.read(), run.read(copy), name, values)
+                _compare(with_callouts(run.read()), with_callouts(run.read(copy)), name, values)
             except InputError as error:
                 causes = (problem.replace(str(copy), file.name) for problem in error.problems)
                 raise InputError(f'"{name}" cannot take this, and {file.name} is left as it is.', *causes) from None

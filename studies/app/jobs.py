@@ -1,6 +1,7 @@
 """Work in the background, with progress, that can be cancelled."""
 
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import Future, InvalidStateError
 from contextlib import suppress
@@ -29,8 +30,14 @@ class Job(Generic[T]):
     def __init__(self, work: Callable[[Progress], T], folder: Path, after: "Job[Any] | None" = None) -> None:
         self.outcome: Future[T] = Future()
         self.share = 0.0
-        self._thread = threading.Thread(target=self._run, args=(work, folder, after and after._thread), daemon=True)
+        self._start = time.monotonic()
+        earlier = after._thread if after else None
+        self._thread: threading.Thread = threading.Thread(target=self._run, args=(work, folder, earlier), daemon=True)
         self._thread.start()
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._start
 
     def cancel(self) -> None:
         self.outcome.cancel()

@@ -58,6 +58,15 @@ def is_drawing(path: Path) -> bool:
     return kind is Kind.CAD or (kind is Kind.MODEL and (not is_table(path) or any(map(_is_drawing, _grids(path)))))
 
 
+def model_of(cad: Path) -> Path | None:
+    """The model of the same name that was imported from a CAD file."""
+    for model in (cad.with_suffix(".xlsx"), cad.with_suffix(".toml")):
+        grids = [] if model == cad or model.is_symlink() else _grids(model)
+        if any(row[:2] == ["cad", cad.name] for grid in grids if grid.kind == "settings" for row in grid.rows):
+            return model
+    return None
+
+
 def tables_in(path: Path) -> set[str]:
     """The kinds of the tables that have rows."""
     return {grid.kind for grid in _grids(path) if grid.kind and grid.last_row > grid.header_row}

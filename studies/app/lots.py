@@ -1,10 +1,15 @@
 """A lot's result, sorted for going from the lot to a part to a check."""
 
+from collections.abc import Iterable, Sequence
+
 from scans.reports import Characteristic
+from scans.reports.lot import numbered_duplicates
 from studies.app.model_file import Snapshot
-from studies.incoming import charts, tables
+from studies.incoming import charts, maps, tables
+from studies.incoming.judging import CharacteristicResult
 from studies.incoming.study import LotStudy
 from studies.views.document import Block, Finding, Picture3D, figures
+from studies.views.scene import Scene
 
 _WORST_FIRST = {"fail": 0, "undecided": 1, "pass": 2, "": 3}
 
@@ -31,18 +36,30 @@ def check_findings(lot: LotStudy, part: str) -> list[Finding]:
     )
 
 
-def coloured_model(lot: LotStudy, part: str, characteristic: str) -> Picture3D | None:
-    return None
+def views(lot: LotStudy, part: str, characteristic: str) -> dict[str, Picture3D | list[Block]]:
+    """What there is to see of the lot, a part or one of its characteristics, by title. Scans have coloured models."""
+    if not part:
+        pictures = [block for block in maps.map_blocks(lot) if isinstance(block, Picture3D)]
+        titles = numbered_duplicates([picture.caption.partition(" of ")[0] for picture in pictures])
+        return {**dict(zip(titles, pictures, strict=True)), "Figures": _figures(lot.characteristics)}
+    shown: dict[str, Picture3D | list[Block]] = {}
+    scan = next(each.scan for each in lot.parts if each.name == part)
+    if scan and scan.record.map:
+        check = _check_behind(characteristic, scan.record.uncertainties)
+        caption = f"{part}, {check}" if check else part
+        caption += ": red is too much material, and blue too little. Drag to turn, and scroll to zoom."
+        shown["Coloured model"] = Picture3D(caption, lambda: maps.lot_part_scene(lot, part, check) or Scene(()))
+    return shown | {"In the lot": _figures([lot[characteristic]] if characteristic else lot.characteristics)}
 
 
-def blocks(lot: LotStudy, characteristic: str, *, has_picture: bool) -> list[Block]:
-    """What stands below the coloured model, or in its place."""
-    if has_picture:
-        return []
-    if characteristic:
-        chosen = [lot[characteristic]]
-        return [tables.characteristics(chosen), *charts.run_charts(chosen), *charts.histograms(chosen)]
-    return [tables.characteristics(lot.characteristics), *charts.cpks(lot.characteristics)]
+def _check_behind(characteristic: str, checks: Iterable[str]) -> str | None:
+    """A check gives characteristics that begin with its name."""
+    return max((check for check in checks if f"{characteristic} ".startswith(f"{check} ")), key=len, default=None)
+
+
+def _figures(results: Sequence[CharacteristicResult]) -> list[Block]:
+    drawn = [*charts.run_charts(results), *charts.histograms(results)] if len(results) == 1 else charts.cpks(results)
+    return [tables.characteristics(results), *drawn]
 
 
 def _worst_first(findings: list[Finding]) -> list[Finding]:
@@ -50,17 +67,16 @@ def _worst_first(findings: list[Finding]) -> list[Finding]:
 
 
 def _reading(characteristic: Characteristic, part: str) -> str:
+    def shown(number: float) -> str:
+        return figures(round(number, 5 if characteristic.unit == "in" else 4), 8)
+
     value = dict(zip(characteristic.parts, characteristic.values, strict=True)).get(part)
-    words = [] if value is None else [f"Measured {_shown(value)} {characteristic.unit or ''}".strip()]
+    words = [] if value is None else [f"Measured {shown(value)} {characteristic.unit or ''}".strip()]
     lower, upper = characteristic.lower, characteristic.upper
     if lower is not None and upper is not None and not characteristic.is_zone:
-        words.append(f"limits {_shown(lower)} to {_shown(upper)}")
+        words.append(f"limits {shown(lower)} to {shown(upper)}")
     elif upper is not None or lower is not None:
-        words.append(f"at most {_shown(upper)}" if upper is not None else f"at least {_shown(lower or 0.0)}")
+        words.append(f"at most {shown(upper)}" if upper is not None else f"at least {shown(lower or 0.0)}")
     if bonus := characteristic.bonus.get(part):
-        words.append(f"bonus {_shown(bonus)}")
+        words.append(f"bonus {shown(bonus)}")
     return "; ".join(filter(None, (", ".join(words), characteristic.doubts.get(part))))
-
-
-def _shown(value: float) -> str:
-    return figures(round(value, 5), 8)

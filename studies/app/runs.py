@@ -30,7 +30,7 @@ class Choices:
     measured: list[str] = field(default_factory=list)
     method: str = "rss"
     only_loosen: bool = False
-    callouts: bool = False
+    proportional: bool = False
     lot: list[str] = field(default_factory=list)
     part: str | None = None
     units: str | None = None
@@ -80,13 +80,13 @@ class LoosenRun:
     measured_table: api.TableOptions
     method: str
     only_loosen: bool
-    callouts: bool
+    proportional: bool
 
     @classmethod
     def of(cls, workspace: Workspace, name: str, choices: Choices) -> "LoosenRun":
         measured = workspace.paths(choices.measured)
         source, table = ModelRun.of(workspace, name, choices), _table(workspace, measured, "report")
-        return cls(source, measured, table, choices.method, choices.only_loosen, choices.callouts)
+        return cls(source, measured, table, choices.method, choices.only_loosen, choices.proportional)
 
     def command(self, new_model: Path | None = None) -> str:
         flags = _flags(
@@ -94,7 +94,7 @@ class LoosenRun:
             measured_mapping=self.measured_table.mapping,
             method=None if self.method == "rss" else self.method,
             only_loosen=self.only_loosen,
-            callouts=self.callouts,
+            proportional=self.proportional,
             output=new_model,
         )
         return command_line(["loosen", *self.source.arguments, *flags])
@@ -106,7 +106,7 @@ class LoosenRun:
             measured=self.measured,
             method=self.method,
             only_loosen=self.only_loosen,
-            callouts=self.callouts,
+            proportional=self.proportional,
             stack=self.source.stack,
             table=self.source.table,
             measured_table=self.measured_table,

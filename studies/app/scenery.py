@@ -1,5 +1,6 @@
 """The picture on the Design page: what it shows, what can be picked in it, and what lights up."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,10 +14,12 @@ from stackup.results.records import Contributor
 from studies.app.picks import Picked, Values
 from studies.importing import feature_rows
 from studies.model import Model
+from studies.scenes.cad import joined
 from studies.scenes.motion import variation
 from studies.scenes.parts import model_scene
 from studies.views.document import Chart, Document, Picture3D
 from studies.views.scene import LIT, Line, Mesh, Pick, Points, Scene, Shape
+from virtualgauge import Feature
 from virtualgauge.common.names import listed
 
 _NAMING = ("frame", "feature", "on", "from", "to", "holes", "pins")
@@ -41,8 +44,13 @@ class Scenery:
         overview = document.sections[0].blocks if document else ()
         loop = next((block for block in overview if isinstance(block, Picture3D)), None)
         if model.features:
-            self.scene = self._with_other_faces(model_scene(model))
+            faces = model_scene(model, by_face=True)
+            self.scene = self._with_other_faces(faces)
             self.caption = "Drag to turn, and scroll to zoom. Click a face to pick it, and again to let it go."
+            if model.cad and not any(mesh.face is not None for mesh in faces.all(Mesh)):
+                self.caption = (
+                    f"No faces of {model.cad.name} can be read, so only the features are drawn. {self.caption}"
+                )
             if loop and model.assembly.tolerances and not joints_of(model.assembly).parts:
                 self.scene = self.scene.with_shapes(*_links(loop.scene))
         elif loop:
@@ -96,7 +104,7 @@ class Scenery:
         rows = (row for table in model.tables.values() for row in table.rows)
         row = next((row for row in rows if (row.place.sheet, row.place.row) == (sheet, number)), None)
         names = [name for column in _NAMING for name in row[column].names()] if row else []
-        named = [(picked.part, picked.name) for name in names if (picked := self.features.get(name))]
+        named: list[Pick] = [(picked.part, picked.name) for name in names if (picked := self.features.get(name))]
         return named or self._of_frames(names)
 
     def _of_frames(self, names: Sequence[str]) -> list[Pick]:
@@ -104,25 +112,24 @@ class Scenery:
         return [*frames, *((each.part, each.feature.name) for each in self.model.features if each.frame in names)]
 
     def _with_other_faces(self, scene: Scene) -> Scene:
-        """The faces of the CAD file that are no feature yet take the names of the features that they would become."""
-        unnamed = {(mesh.part, mesh.face) for mesh in scene.all(Mesh) if mesh.feature is None and mesh.face is not None}
-        if not unnamed or self.model.cad is None:
-            return scene
+        """A click on a face picks the smallest feature that it is of, even one that the model does not have yet."""
+        model = self.model
+        extents = {(each.part, each.feature.name): _extent(each.feature) for each in model.features}
+        meshes = scene.all(Mesh)
+        owners = {
+            (m.part, m.face): extents.get((m.part, m.feature or ""), math.inf) for m in meshes if m.face is not None
+        }
         names: dict[tuple[str | None, int | None], str] = {}
-        for row in _cad_features(self.model.cad, self.model.cad.stat().st_mtime_ns, self.model.units):
-            part = str(row["part"]) if row.get("part") else self.model.parts[0]
+        for row in _cad_features(model.cad, model.cad.stat().st_mtime_ns, model.units) if model.cad and owners else ():
+            part = str(row["part"]) if row.get("part") else model.parts[0]
             faces = [(part, int(face)) for face in re.findall(r"\d+", str(row.get("faces", "")))]
-            if free := [face for face in faces if face in unnamed and face not in names]:
+            if gained := [face for face in faces if owners.get(face, 0) > len(faces)]:
                 picked = self._new_feature(part, row)
                 self.features[picked.full_name] = picked
-                names |= dict.fromkeys(free, picked.name)
-        shapes = [
-            replace(shape, feature=names.get((shape.part, shape.face), shape.feature))
-            if isinstance(shape, Mesh)
-            else shape
-            for shape in scene.shapes
-        ]
-        return replace(scene, shapes=shapes)
+                names |= dict.fromkeys(gained, picked.name)
+                owners |= dict.fromkeys(gained, len(faces))
+        named = [_renamed(mesh, names.get((mesh.part, mesh.face))) for mesh in meshes]
+        return replace(scene, shapes=[*joined(named), *(each for each in scene.shapes if not isinstance(each, Mesh))])
 
     def _new_feature(self, part: str | None, row: Values) -> Picked:
         names = (f"{row['name']}{f' {number}' if number > 1 else ''}" for number in count(1))
@@ -134,6 +141,15 @@ class Scenery:
 def tolerances_behind(contributor: Contributor) -> list[str]:
     """A derived tilt has no cell of its own."""
     return [driver.name for driver in contributor.drivers] or [contributor.name]
+
+
+def _extent(feature: Feature) -> float:
+    """How many faces it has. One that names none is the whole part, or is known by its shape."""
+    return len(feature.faces) or (math.inf if feature.traits.is_free_form else 1)
+
+
+def _renamed(mesh: Mesh, name: str | None) -> Mesh:
+    return replace(mesh, feature=name, also=tuple(filter(None, (mesh.feature, *mesh.also)))) if name else mesh
 
 
 def _links(scene: Scene) -> list[Shape]:

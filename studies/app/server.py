@@ -1,5 +1,6 @@
 """Starting the app: its socket on loopback, its routes and pages, and the guard in front of them all."""
 
+import gc
 import logging
 import os
 import shutil
@@ -44,7 +45,7 @@ def serve(
     With `examples`, a folder that is empty gets them. `announce` is given the address once the port is open.
     """
     with _listening(port) as listener, _working_in(folder) as workspace:
-        examples = examples and not workspace.listing()
+        examples = examples and workspace.is_empty()
         if examples:
             write_examples(workspace.folder, raw_scans=False)
         session = Session(workspace, Lane(workspace.root))
@@ -65,6 +66,7 @@ def _prepare(workspace: Workspace, examples: bool, progress: Progress) -> None:
         if examples:
             write_examples(workspace.folder)
         warm_up(progress)
+        gc.freeze()  # or Python now and then looks through all of numba's objects in the middle of an edit
     except Exception:
         logging.getLogger(__name__).exception("The app could not be prepared. Studies compile when they first run.")
 

@@ -12,7 +12,6 @@ _IN_THE_APP = {
     r"Give --lower or --upper": "Type a lower or an upper limit",
     r"give --model a model": "choose as the drawing a model",
     r"Choose one with --part": "Choose which part was scanned",
-    r"With --callouts": "With Fits' callouts too",
     r"`(stackgauge [^`]*)`": r"\1",
 }
 

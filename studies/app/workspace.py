@@ -58,6 +58,10 @@ class Workspace:
         found = entries(self.path(name) if name else self.folder, with_documents=True)
         return [path for path in found if self.holds(path) and path.exists()]
 
+    def is_empty(self, name: str = "") -> bool:
+        """Of links too, through which what is written there could get out."""
+        return not entries(self.path(name) if name else self.folder, with_documents=True)
+
     def tree(self, depth: int = 3, name: str = "") -> Iterator[Path]:
         """Files and folders down to a depth. A folder that cannot be read is passed over."""
         with suppress(InputError):

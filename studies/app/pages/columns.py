@@ -13,6 +13,7 @@ from scans.tabular.sheets import Sheet, shown
 from studies.app import mappings
 from studies.app.pages.page import Page
 from studies.app.pages.pieces import box, dialog, dialog_buttons, field
+from studies.options import FilePath
 
 _ROWS_SHOWN, _COLUMNS_SHOWN = 25, 40
 _IN_WORDS = {
@@ -27,7 +28,7 @@ _IN_WORDS = {
 class ColumnsDialog:
     """The mapping is kept beside `owner`: the file itself, or the folder of its lot."""
 
-    def __init__(self, page: Page, file: Path, owner: Path, purpose: mappings.Purpose, saved: Path | None) -> None:
+    def __init__(self, page: Page, file: Path, owner: Path, purpose: mappings.Purpose, saved: FilePath | None) -> None:
         self._page, self._file, self._owner, self._purpose = page, file, owner, purpose
         self._sheets = mappings.sheets_to_show(file)
         self._mapping = read_mapping(saved) if saved else TableMapping()

@@ -17,7 +17,7 @@ from studies.app.mappings import mapping_for
 from studies.app.pages import forms, pieces
 from studies.app.pages.columns import ColumnsDialog
 from studies.app.pages.page import Page
-from studies.app.pages.pieces import box, button, choice, empty_state, field, link_to
+from studies.app.pages.pieces import box, button, choice, empty_state, field, icon_button, link_to
 from studies.app.pages.sheet import SheetEditor
 from studies.app.pages.viewer import Motion, Viewer
 from studies.app.picks import Picked
@@ -44,9 +44,9 @@ class DesignPage(Page):
         self._model: Model | None = None
         self._requirement = self._contributor = ""
         self._chart_lane, self._scene_lane = self.side_lane(), self.side_lane()
-        with ui.splitter(horizontal=True, value=50, limits=(15, 85)).classes("work fill flat") as self._work:
+        with ui.splitter(horizontal=True, value=55, limits=(15, 85)).classes("work fill flat") as self._work:
             with self._work.before:
-                self._parts = _Parts(self, self._save_rows)
+                self._parts = _Parts(self, self._save_rows, self._toggle_size)
             with self._work.after:
                 self._sheet = SheetEditor(self, self._light_row)
         with box("stack side panel padded scrolling"):
@@ -60,6 +60,7 @@ class DesignPage(Page):
 
     def refresh(self) -> None:
         self._sheet.show()
+        self._parts.enable_tools()
         self._results.classes("stale")
         self._chart.classes("stale")
         self.show_result(None)
@@ -79,7 +80,7 @@ class DesignPage(Page):
         except InputError as error:
             self._model, result, problems = None, None, error.problems
         self.show_result(result)
-        notes = result.document.notes if result else self._model.notes if self._model else ()
+        notes = result.document.notes if result else _notes_on(self._model)
         faults = located(problems, self.snapshot.grids)
         self._sheet.mark(faults, located(notes, self.snapshot.grids))
         self._show_results(faults)
@@ -191,7 +192,10 @@ class DesignPage(Page):
         if model := self._model:
             document = self.result.document if self.result else None
             has_picture = await self._parts.show(partial(Scenery, model, document), self._scene_lane)
-            self._work.classes(remove="flat") if has_picture else self._work.classes("flat")
+            self._work.classes("" if has_picture else "flat", remove="flat")
+
+    def _toggle_size(self) -> None:
+        self._work.value = 85 if self._work.value < 85 else 55
 
     def _save_rows(self, epoch: int, table: str, changes: Callable[[], Sequence[Change]]) -> bool:
         if is_saved := self.attempt(lambda: self.file.apply(changes(), epoch)):
@@ -210,10 +214,18 @@ def _study(run: ModelRun, progress: Progress) -> tuple[Model, api.StudyResult[An
     return result.study.model, result, ()
 
 
+def _notes_on(model: Model | None) -> list[str]:
+    if model is None:
+        return []
+    return [*model.notes, *(f"Not converted: {each.what}. {each.reason}" for each in model.not_converted)]
+
+
 class _Parts:
     """The picture of the model, and the tools that work on the faces picked in it."""
 
-    def __init__(self, page: Page, save: Callable[[int, str, Callable[[], Sequence[Change]]], bool]) -> None:
+    def __init__(
+        self, page: Page, save: Callable[[int, str, Callable[[], Sequence[Change]]], bool], resize: Callable[[], None]
+    ) -> None:
         self._page, self._save = page, save
         self._scenery: Scenery | None = None
         self._snapshot = page.snapshot
@@ -223,6 +235,7 @@ class _Parts:
         with box("stack panel viewer fill"):
             with box("line bar") as self._bar:
                 self._build_tools()
+                icon_button("Larger or smaller picture", "height", resize)
             self._viewer = Viewer(self._toggle)
             self._caption = ui.label().classes("hint faint small cut")
 
@@ -263,7 +276,7 @@ class _Parts:
                 "Joint": button("Joint", None, partial(self._ask, forms.ask_for_joint)),
                 "Requirement": button("Requirement", None, partial(self._ask, forms.ask_for_requirement)),
             }
-        self._play = button("Play variation", "play_arrow", self._toggle_playing).classes("q-ml-auto")
+        self._play = button("Play variation", "play_arrow", self._toggle_playing)
 
     @property
     def _picks(self) -> list[Picked]:
@@ -275,12 +288,17 @@ class _Parts:
         if self._scenery and name in self._scenery.features:
             self._picked.value = [other for other in chosen if other != name] if name in chosen else [*chosen, name]
 
-    def _redraw(self) -> None:
-        picks = self._picks
+    def enable_tools(self) -> None:
+        """Those that suit the picks; none while the picture is of the model before its last change."""
+        picks = self._picks if self._snapshot is self._page.snapshot else []
         parts = len({picked.part for picked in picks})
         usable = {"Datum": len(picks) == 1, "Callout": parts == 1, "Joint": parts == 2, "Requirement": len(picks) == 2}
         for name, maker in self._makers.items():
             maker.enabled = usable[name]
+
+    def _redraw(self) -> None:
+        picks = self._picks
+        self.enable_tools()
         self._lane.cancel()
         self._play.text, self._play.icon = "Play variation", "play_arrow"
         if self._scenery:
@@ -295,9 +313,7 @@ class _Parts:
                 self._picked.value = []
             return is_saved
 
-        if self._snapshot is not self._page.snapshot:
-            self._page.complain("The picture is of the model before its last change. Correct any fault in it first.")
-        elif scenery := self._scenery:
+        if scenery := self._scenery:
             epoch = self._snapshot.epoch
             self._page.attempt(lambda: form(scenery.model, self._picks, save))
 

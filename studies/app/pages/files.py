@@ -132,7 +132,7 @@ class FilesPage(Page):
     def _entry(self, path: Path, kind: Kind, icon: str) -> None:
         name = self.workspace.name(path)
         actions = {}
-        if kind is Kind.CAD or (kind is Kind.MEASUREMENTS and is_table(path)):
+        if kind is Kind.CAD or (kind is Kind.MEASUREMENTS and (is_table(path) or path.suffix.lower() == ".qif")):
             actions["Open as a model"] = partial(self.open_model, name)
         if kind is Kind.FOLDER:
             actions["Show its files"] = partial(ui.navigate.to, link_to("/", folder=name, model=self.name))
@@ -170,7 +170,7 @@ class FilesPage(Page):
 
     async def _copy_examples(self) -> None:
         """Into an empty folder itself, and else into one of their own."""
-        name = "/".join(filter(None, (self._folder, "examples" if self._listed else "")))
+        name = "/".join(filter(None, (self._folder, "" if self.workspace.is_empty(self._folder) else "examples")))
         folder = self.workspace.paths([name])[0] if name else self.workspace.folder
         await self.outcome(lambda _: write_examples(folder))
         ui.navigate.to(link_to("/", folder=name))

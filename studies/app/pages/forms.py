@@ -37,7 +37,7 @@ def ask_for_callout(model: Model, chosen: Sequence[Picked], save: Save) -> None:
         return picks.callout(chosen, values | {"name": name, "datums": frame})
 
     with dialog(f"Callout on {names}") as opened:
-        inputs = {"kind": _control("checks", "kind", "Characteristic", "position")}
+        inputs: dict[str, Any] = {"kind": _control("checks", "kind", "Characteristic", "position")}
         with box("line items-start"):
             inputs["tolerance"] = field(ui.input("Tolerance", value="0.1")).classes("fill")
             modifiers = {"": "None (RFS)", "M": "Ⓜ at MMC", "L": "Ⓛ at LMC"}
@@ -67,7 +67,7 @@ def ask_for_requirement(_: Model, chosen: Sequence[Picked], save: Save) -> None:
 
     start, end = (picked.full_name for picked in chosen)
     with dialog(f"Requirement from {start} to {end}") as opened:
-        inputs = {"name": field(ui.input("Name", value=f"{start} to {end}".replace(".", " ")))}
+        inputs: dict[str, Any] = {"name": field(ui.input("Name", value=f"{start} to {end}".replace(".", " ")))}
         measures = [str(measure) for measure in Measure if measure is not Measure.FORMULA]
         inputs["measure"] = field(ui.select(measures, label="What is measured", value=measures[0]))
         with box("line"):

@@ -1,6 +1,7 @@
 """Inspect: from the lot to a part to a check, on the coloured model."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -19,7 +20,7 @@ from studies.app.pages.viewer import Viewer
 from studies.app.runs import LotRun
 from studies.app.wording import asks_for_mapping
 from studies.incoming.study import LotStudy
-from studies.views.document import Finding
+from studies.views.document import Block, Finding, Picture3D
 from studies.views.figure import plotly_figure
 from studies.views.html import html_fragment
 
@@ -35,14 +36,17 @@ class InspectPage(Page):
         self._run: LotRun | None = None
         self._part = self._check = ""
         self._most = _AT_FIRST
+        self._views: dict[str, Picture3D | list[Block]] = {}
         self._picture_lane = self.side_lane()
         with box("stack inputs panel padded scrolling"):
             self._build_inputs()
         self._waiting, self._listing = box("stack fill panel"), box("stack listing panel padded scrolling")
         with box("stack fill panel viewer") as self._detail:
+            self._view = ui.toggle([], on_change=lambda: self.later(self._draw())).classes("self-start q-ma-sm")
+            self._view.props("unelevated no-caps color=grey-2 text-color=grey-9 padding='4px 12px'")
             self._viewer = Viewer()
-            self._caption = ui.label().classes("hint faint small cut")
-            self._figures = box("fill scrolling padded")
+            self._caption = ui.label().classes("faint small text padded")
+            self._figures = ui.html(sanitize=False).classes("fill scrolling padded")  # its templates escape every text
         self._progress: ui.linear_progress | None = None
         self._lot_folder = self.workspace.name(self.workspace.new_path(f"lot {date.today()}"))
         self.upload_into(self._lot_folder)
@@ -68,7 +72,7 @@ class InspectPage(Page):
         paths = [self.workspace.path(name) for name in names]
         drawings = [self.workspace.move(path, path.name) for path in paths if is_drawing(path)]
         lot = [self._lot_folder] if len(drawings) < len(paths) else self.choices.lot
-        if not self.workspace.listing(self._lot_folder):
+        with suppress(OSError):  # it goes only if nothing is left in it
             self.workspace.path(self._lot_folder).rmdir()
         if drawings:
             self.choices.lot = lot
@@ -104,6 +108,7 @@ class InspectPage(Page):
             for name, title in (("uncertainty", "Uncertainty of the device, 95 %"), ("probe_radius", "Probe radius")):
                 pieces.bound(field(ui.number(title, min=0)).props("debounce=700"), choices, name, self.refresh)
         self._columns = button("Point at the columns", "view_column", lambda: self.attempt(self._ask_for_columns))
+        self._mapping = ui.label().classes("faint small text")
 
     def _choose_drawing(self, name: str) -> None:
         self.session.lot_to_carry = self.choices.lot
@@ -134,12 +139,15 @@ class InspectPage(Page):
             self._run = None
             self._run = LotRun.of(self.workspace, self.name or None, self.choices)
             self.show_command(self._run.command)
+            mapping = self._run.table.mapping
+            self._mapping.text = f"Columns are read as in {mapping}." if mapping else ""
             result = await self.outcome(self._run.inspect)
         except InputError as error:
             self._show_faults(error.problems)
             return
-        self.show_result(result)
+        self.show_result(result, self._run.files)
         self._show_only(self._listing, self._detail)
+        self._viewer.visible = self._caption.visible = self._figures.visible = False
         self._go_to()
 
     def _cancel(self) -> None:
@@ -182,7 +190,7 @@ class InspectPage(Page):
                 self._list_part(self.result.study)
             else:
                 self._list_lot(self.result)
-        self.later(self._draw(self.result.study))
+        self._offer_views(self.result.study)
 
     def _list_lot(self, result: api.StudyResult[LotStudy]) -> None:
         document, parts = result.document, lots.part_findings(result.study)
@@ -217,25 +225,22 @@ class InspectPage(Page):
         if len(findings) > self._most:
             button(f"Show all {len(findings):,}", "expand_more", show_all)
 
-    async def _draw(self, lot: LotStudy) -> None:
-        part, check = self._part, self._check
+    def _offer_views(self, lot: LotStudy) -> None:
+        """The view that was chosen stays, from one check to the next."""
+        self._views, chosen = lots.views(lot, self._part, self._check), self._view.value
+        self._view.visible = len(self._views) > 1
+        self._view.set_options(list(self._views), value=chosen if chosen in self._views else next(iter(self._views)))
+        if self._view.value == chosen:
+            self.later(self._draw())
+
+    async def _draw(self) -> None:
+        view = self._views.get(self._view.value, [])
         self._detail.classes("stale")
-        try:
-            picture, blocks = await self.outcome(lambda _: _pictures(lot, part, check), self._picture_lane)
-        finally:
-            if not self._picture_lane.is_busy:
-                self._detail.classes(remove="stale")
-        self._viewer.visible = self._caption.visible = picture is not None
-        if picture:
-            self._viewer.show(picture[0])
-            self._caption.text = picture[1]
-        self._figures.visible = bool(blocks)
-        with self._figures.clear():
-            ui.html(blocks, sanitize=False)  # its templates escape every text
-
-
-def _pictures(lot: LotStudy, part: str, check: str) -> tuple[tuple[dict, str] | None, str]:
-    """The coloured model with its caption, if there are scans; and the figures that go with it, as HTML."""
-    picture = lots.coloured_model(lot, part, check)
-    blocks = lots.blocks(lot, check, has_picture=picture is not None)
-    return picture and (plotly_figure(picture.scene), picture.caption), html_fragment(blocks) if blocks else ""
+        if isinstance(view, Picture3D):
+            self._viewer.show(await self.outcome(lambda _: plotly_figure(view.scene), self._picture_lane))
+            self._caption.text = view.caption
+        else:
+            self._figures.content = await self.outcome(lambda _: html_fragment(view), self._picture_lane)
+        self._viewer.visible = self._caption.visible = isinstance(view, Picture3D)
+        self._figures.visible = not self._viewer.visible
+        self._detail.classes(remove="stale")

@@ -29,7 +29,7 @@ _HEADINGS = {
     "Tolerance": "",
     "Now": "now",
     "Proposed": "proposed",
-    "Allowed range (drag its ends)": "",
+    "Allowed range": "",
     "Lock": "",
     "Cost": "",
     "Supplier holds": "held",
@@ -58,7 +58,8 @@ class LoosenPage(Page):
                 self._table = box()
                 self._more = button("Show all tolerances", "expand_more", self._show_all).classes("q-ma-sm")
             ui.label(
-                "Locks, costs and ranges are saved in the model at once. A higher cost opens a tolerance further."
+                "Drag the ends of a range to bound a tolerance. A higher cost opens it further. "
+                "Each change is saved in the model."
             ).classes("faint small")
         with box("stack side panel padded scrolling"):
             self._results = box("stack results")
@@ -92,16 +93,13 @@ class LoosenPage(Page):
                 "width: 11rem"
             )
             pieces.bound(ui.checkbox("Tighten none").props("dense"), choices, "only_loosen", self.refresh)
-            self._callouts = pieces.bound(
-                ui.checkbox("Fits' callouts too").props("dense"), choices, "callouts", self.refresh
-            )
+            pieces.bound(ui.checkbox("In proportion").props("dense"), choices, "proportional", self.refresh)
             names = pieces.measurement_names(self.workspace, self.name, choices.measured)
             self._measured = (
                 ui.select(names, label="Supplier's measurements", multiple=True).props("use-chips").classes("fill")
             )
             pieces.bound(field(self._measured), choices, "measured", self.refresh)
             drop_zone("Add").style("padding: 6px 12px")
-        self._callouts.visible = choices.callouts
 
     async def _loosen(self) -> None:
         epoch = self.snapshot.epoch
@@ -137,7 +135,6 @@ class LoosenPage(Page):
             self._offer_columns(tuple(document.notes))
             pieces.advice_and_notes(document.advice, document.notes)
         self._accept.enabled = study.allocation.assembly is not None and study.allocation.verdict is not Verdict.FAIL
-        self._callouts.visible = bool(study.model.fits)
         self._limits.visible = pieces.lacks_limits(study.model, self.choices)
 
     def _offer_columns(self, messages: tuple[str, ...]) -> None:
@@ -157,7 +154,12 @@ class LoosenPage(Page):
                 self._rows = {name: _Row(name, partial(self._constrain, name)) for name in names}
         actions = {row[0]: str(row[-1]) for row in tables.suppliers(study).rows}
         for name, row in self._rows.items():
-            row.show(study, proposals[name], actions.get(name, ""), is_editable=self.snapshot.is_editable)
+            row.show(
+                study,
+                proposals[name],
+                actions.get(name, ""),
+                is_editable=self.snapshot.is_editable and name in study.model.origins,
+            )
         self._table.classes(remove="stale")
         self._more.visible = len(proposals) > self._most
 

@@ -3,20 +3,24 @@
 import asyncio
 import logging
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Iterable, Sequence
+from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
 from nicegui import background_tasks, events, ui
 
 from scans.errors import InputError
+from scans.tabular.text import reading_only_inside
 from stackup import ModelError
 from studies import api
 from studies.app.jobs import Lane
-from studies.app.kinds import Kind, kind_of
+from studies.app.kinds import Kind, kind_of, model_of
 from studies.app.model_file import Snapshot
 from studies.app.pages.pieces import box, button, dialog, empty_state, file_address, icon_button, link_to
 from studies.app.session import Session
+from studies.model.cad.link import is_cad_file
 from studies.progress import Progress
 from studies.views.html import html_report
 from virtualgauge import GaugeError
@@ -25,6 +29,8 @@ T = TypeVar("T")
 
 _PAGES = {"/": "Files", "/design": "Design", "/loosen": "Loosen", "/inspect": "Inspect"}
 _SECONDS_BETWEEN_LOOKS = 0.25
+_QUIET_SECONDS = 0.7  # quicker work shows no progress
+_MOST_WATCHED = 100
 _FIRST_RUN = "Getting ready. On the first run this takes a few minutes."
 
 
@@ -43,6 +49,7 @@ class Page(ABC):
         self.snapshot = Snapshot(b"", (), 0)
         self.result: api.StudyResult[Any] | None = None
         self.lane, self._side_lanes = session.lane(), list[Lane]()
+        self._watched: dict[Path, object] = {}
         self._client = ui.context.client
 
     @abstractmethod
@@ -77,16 +84,19 @@ class Page(ABC):
         ui.timer(_SECONDS_BETWEEN_LOOKS, self.look)
 
     def look(self) -> None:
-        """Take up any change to the model's file, from wherever it came."""
+        """Take up any change to the model, or to another file behind the result, from wherever it came."""
         if self.name and (snapshot := self.file.current()) is not self.snapshot:
             self.snapshot = snapshot
+            self.refresh()
+        elif self._watched != _stamps(self._watched):
             self.refresh()
         self._show_state()
 
     def attempt(self, action: Callable[[], object]) -> bool:
         """Do something that may be refused, and say why if it is."""
         try:
-            action()
+            with reading_only_inside(self.workspace.root):
+                action()
         except InputError as error:
             self.complain(error)
             return False
@@ -132,9 +142,11 @@ class Page(ABC):
             if lane.job is not job or self._client.is_deleted:
                 raise asyncio.CancelledError
 
-    def show_result(self, result: "api.StudyResult[Any] | None") -> None:
-        """The result that the bottom bar shows in full and saves."""
+    def show_result(self, result: "api.StudyResult[Any] | None", folders: Sequence[Path] = ()) -> None:
+        """The result that the bottom bar shows in full and saves. Its inputs and their `folders` are watched."""
         self.result = result
+        inputs = [*folders, *result.inputs[:_MOST_WATCHED]] if result else []
+        self._watched = _stamps(path for path in inputs if path != self.workspace.folder / self.name)
         self._show_state()
 
     def show_command(self, command: str) -> None:
@@ -145,7 +157,10 @@ class Page(ABC):
 
     def open_model(self, name: str, route: str = "/design") -> None:
         """Go to a page of a model. A CAD file is made one first."""
-        if kind_of(self.workspace.path(name)) is Kind.CAD:
+        path = self.workspace.path(name)
+        if made := model_of(path):
+            ui.navigate.to(link_to(route, model=self.workspace.name(made)))
+        elif is_cad_file(path):
             self.later(self._import(name, route))
         else:
             ui.navigate.to(link_to(route, model=name))
@@ -195,7 +210,8 @@ class Page(ABC):
             each.visible = bool(self.result_name)
 
     def _show_state(self) -> None:
-        job = next((lane.job for lane in (self.lane, *self._side_lanes) if lane.is_busy), None)
+        jobs = (lane.job for lane in (self.lane, *self._side_lanes) if lane.is_busy)
+        job = next((job for job in jobs if job and job.seconds > _QUIET_SECONDS), None)
         self._working.value = round(max(job.share, 0.05), 2) if job else 0.0
         is_waiting = self.session.preparation.is_busy and (job or self.route == "/")
         self._status.text = _FIRST_RUN if is_waiting else "Saved" if self.file.can_undo else ""
@@ -261,3 +277,11 @@ class Page(ABC):
             outputs = api.Outputs(report=path) if suffix == ".html" else api.Outputs(excel=path)
             await self.outcome(lambda _: result.write(outputs), self.side_lane())
             self.offer(self.workspace.name(path), result.document.title)
+
+
+def _stamps(paths: Iterable[Path]) -> dict[Path, object]:
+    stamps: dict[Path, object] = dict.fromkeys(paths)
+    for path in stamps:
+        with suppress(OSError):
+            stamps[path] = path.stat().st_mtime_ns, path.stat().st_size
+    return stamps

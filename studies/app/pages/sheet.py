@@ -79,6 +79,7 @@ class SheetEditor:
         self._notes: Sequence[Remark] = ()
         self._columns: dict[str, _Column] = {}
         self._shown: dict[str, Any] = {}
+        self._typed_rows: set[int] = set()
         with box("stack panel sheet fill"):
             with box("line bar"):
                 self._tabs = ui.tabs(on_change=lambda event: self.open(event.value)).classes("fill")
@@ -150,12 +151,27 @@ class SheetEditor:
         )
         with self._grid.props.suspend_updates():
             self._grid.options.update(shown)
-        if self._table != self._shown.get("table"):
-            self._grid.update()
-        else:
-            for option in (option for option in shown if shown[option] != self._shown.get(option)):
-                self._grid.run_grid_method("setGridOption", option, shown[option])
+        if "table" in self._shown:
+            self._send(shown["columnDefs"], shown["rowData"])
         self._shown |= shown | {"table": self._table, "epoch": self._snapshot.epoch}
+        self._typed_rows = set()
+
+    def _send(self, columns: list[dict[str, Any]], rows: list[dict[str, Any]]) -> None:
+        """Always as calls, which keep their order: an update of the element would overtake those before it.
+
+        What was typed into a row gives way to what the file holds, even if that is as before.
+        """
+        if self._table != self._shown["table"]:
+            for option in ("rowData", "columnDefs"):
+                self._grid.run_grid_method("setGridOption", option, [])
+                self._shown[option] = []
+        if columns != self._shown["columnDefs"]:
+            self._grid.run_grid_method("setGridOption", "columnDefs", columns)
+        before = {row["number"]: row for row in self._shown["rowData"]}
+        if list(before) != [row["number"] for row in rows]:
+            self._grid.run_grid_method("setGridOption", "rowData", rows)
+        elif changed := [row for row in rows if row != before[row["number"]] or row["number"] in self._typed_rows]:
+            self._grid.run_grid_method("applyTransaction", {"update": changed})
 
     def _build_tools(self) -> None:
         with button("Row", "table_rows", None), ui.menu():
@@ -230,7 +246,9 @@ class SheetEditor:
         spare = 0 if is_toml_table and grid.kind == "settings" else 1
         last = len(grid.rows) if is_toml_table else grid.last_row
         rows = {number: self._row(grid, number) for number in range(self._first_row(grid), last + spare + 1)}
-        keys = {column.index: key for key, column in self._columns.items() if column.index is not None}
+        keys: dict[int | None, str] = {
+            column.index: key for key, column in self._columns.items() if column.index is not None
+        }
         for mark, remarks in (("note", self._notes), ("fault", self._faults)):
             for remark in remarks:
                 if remark.grid == grid.name and remark.row in rows:
@@ -251,7 +269,7 @@ class SheetEditor:
         return {"table": grid.name, "number": number, "epoch": self._snapshot.epoch, "cells": cells, **marks}
 
     def _save(self, changes: Sequence[Change], epoch: int) -> bool:
-        self._shown.pop("rowData", None)  # what was typed gives way to what the file holds
+        self._typed_rows = {change.row for change in changes if isinstance(change, SetCell)}
         is_saved = self._page.attempt(lambda: self._page.file.apply(changes, epoch))
         self.show()
         return is_saved

@@ -54,8 +54,6 @@ class Viewer:
             self._plot.on("plotly_unhover", js_handler="() => stackgauge.hover(null)")
         elif figure != self._plot.figure or self.is_playing:
             self._plot.update_figure(figure)
-        if self.is_playing:
-            self._stage.client.run_javascript("void stackgauge.stop()")
         self.is_playing = False
 
     def play(self, motion: "Motion") -> None:

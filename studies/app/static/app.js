@@ -99,23 +99,22 @@ window.stackgauge = (() => {
   // Playing. Each state holds x, y and z for each trace, and the picture glides from one to the next.
 
   const SECONDS_A_STATE = 0.8;
-  let playing = null;
   const floats = (text) => new Float32Array(Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer);
 
   async function play(id, traces, packed) {
-    const run = (playing = {});
+    const view = getElement(id);
+    const { options } = view; // a new figure ends the play
     const states = packed.map((state) => state.map((axes) => axes.map(floats)));
     const start = performance.now();
-    for (let view; playing === run && (view = getElement(id)); ) {
+    while (getElement(id)?.options === options) {
       const time = (performance.now() - start) / 1000 / SECONDS_A_STATE;
       const [from, to] = [0, 1].map((step) => states[(Math.floor(time) + step) % states.length]);
       const share = (1 - Math.cos(Math.PI * (time % 1))) / 2;
       const along = (axis) => from.map((axes, t) => axes[axis].map((v, k) => v + share * (to[t][axis][k] - v)));
-      await view.Plotly.restyle(view.$el, { x: along(0), y: along(1), z: along(2) }, traces);
+      await view.Plotly?.restyle(view.$el, { x: along(0), y: along(1), z: along(2) }, traces);
       await new Promise((next) => setTimeout(() => requestAnimationFrame(next), 30));
     }
   }
-  const stop = () => (playing = null);
 
-  return { chooseFiles, hover, press, release, play, stop };
+  return { chooseFiles, hover, press, release, play };
 })();

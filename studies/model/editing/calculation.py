@@ -180,11 +180,11 @@ class _Book:
     def _referred_to(self, reference: str, sheet: str) -> Any:
         if area := area_named(reference, sheet):
             return self._cells(area)
-        (formula,) = self._names.get(reference.casefold(), ())
+        (formula,) = self._names.get(reference.casefold(), [])  # a name that sheets have of their own is unclear
         return self._value(_parsed(formula), sheet)
 
     def _cells(self, area: Area) -> list[Result | None]:
-        if area.sheet not in self._sheets:
+        if area.sheet is None or area.sheet not in self._sheets:
             raise _NoResult
         rows = area.rows[: max(self._last_row, 1)]
         columns = area.columns[: max(self._last_column, 1)]

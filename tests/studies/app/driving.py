@@ -16,7 +16,12 @@ CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", 
 LAPTOP = {"width": 1366, "height": 768}
 PATIENCE_MS = 600_000  # kernels may have to compile, on a machine that is busy with other things
 
-_FLAGS = ["--use-angle=swiftshader", "--enable-unsafe-swiftshader", "--disable-background-networking"]
+_FLAGS = [
+    "--use-angle=swiftshader",
+    "--enable-unsafe-swiftshader",
+    "--disable-gpu-compositing",
+    "--disable-background-networking",
+]
 
 
 @contextmanager

@@ -256,6 +256,35 @@ def test_a_designer_picks_faces_for_a_datum_a_callout_a_joint_and_a_requirement(
     press(page, "Play variation")
     expect(page.locator(".viewer .hint")).to_contain_text("magnified")
     traces(page, "t.meta[1] === 'top' && Math.abs(t.z[0] - 20) > 0.31 && t.z[0] > 10")
+    press(page, "Stop")
+    traces(page, "t.meta.join() === 'block,top,' && t.z.bdata")
+
+
+def test_a_dropped_step_file_becomes_a_model_whose_faces_can_be_toleranced(page, server, tmp_path):
+    from tests.scans.cad import shapes
+
+    upload(page, shapes.write_step(shapes.box((0, 0, 0), (40, 30, 10)), tmp_path / "cube.stp"))
+    page.wait_for_url("**/design?model=cube.xlsx")
+    expect(page.get_by_text("No requirement yet")).to_be_visible()
+    top = next(placed for placed in read_model("cube.xlsx").features if placed.feature.direction[2] > 0.5)
+    cell(page, top.row.place.row, "name").click()
+    press(page, "Row")
+    page.get_by_text("Delete the row").click()  # so the face is no feature, as in a file that has tolerances
+    expect(cell(page, 7, "name")).to_have_text("")
+    page.reload()
+    click_face(page, [20, 15, 10])
+    press(page, "Callout")
+    choose(page, "Characteristic", "flatness")
+    press(page, "Add callout")
+    expect(cell(page, 2, "kind")).to_have_text("flatness")
+    drawing = read_model("cube.xlsx").drawing()
+    assert drawing.by_name[drawing.checks[0].features[0]].faces == top.feature.faces
+
+    Path("cube.stp").replace(server.folder.parent / "cube.stp")
+    page.get_by_role("tab", name="settings").click()
+    row = page.locator(".ag-row", has=page.get_by_text("cad", exact=True)).first.get_attribute("row-id")
+    type_into(page, row, "column 1", "../cube.stp")
+    expect(page.locator(".viewer .hint")).to_contain_text("No faces of cube.stp can be read")
 
 
 def test_a_buyer_loosens_tolerances_and_gets_the_changed_workbook(page, stackgauge, tmp_path):
@@ -297,9 +326,11 @@ def test_an_inspector_goes_from_the_lot_to_a_check(page, stackgauge):
     expect(listing).to_contain_text("2 parts: 1 pass, 1 fail")
     listing.get_by_role("button", name="flange_bad").click()
     expect(listing).to_contain_text("Checks, worst first")
-    check = listing.get_by_role("button", name="bolt holes").first
+    check = listing.get_by_role("button", name="bolt holes H1")
     expect(check.locator(".verdict")).to_have_text("fail")
     check.click()
+    expect(page.locator(".viewer")).to_contain_text("flange_bad, bolt holes: red is too much material")
+    traces(page, "t.meta[1] === 'H1' && (t.coloraxis || t.marker?.coloraxis)")
 
     saved = save(page, "Save for Excel")
     assert stackgauge(*shown_command(page), "--excel", "command.xlsx").status == 0
@@ -310,7 +341,7 @@ def test_an_inspector_goes_from_the_lot_to_a_check(page, stackgauge):
 def test_a_long_inspection_can_be_cancelled(page, server):
     shutil.copy(EXAMPLES / "flange.toml", "many.toml")
     Path("many").mkdir()
-    for number in range(300):
+    for number in range(150):
         Path("many", f"{number}.csv").write_text((EXAMPLES / "flange_good.csv").read_text() + "\n" * number)
     page.goto(f"{server.origin}/inspect?model=many.toml")
     press(page, "many")
@@ -318,9 +349,9 @@ def test_a_long_inspection_can_be_cancelled(page, server):
     press(page, "Cancel")
     expect(page.get_by_text("Cancelled")).to_be_visible()
     choose(page, "Scans and reports", "many")
-    drop(page, "one.csv", (EXAMPLES / "flange_good.csv").read_text())
+    drop(page, "one.csv", "part,characteristic,value,LSL,USL\n1,bore,10,9,11\n")
     expect(page.locator(".listing")).to_contain_text("1 part: 1 pass")  # which had to wait for the other to end
-    assert len(list(Path(".stackgauge").rglob("*.json"))) < 300
+    assert len(list(Path(".stackgauge").rglob("*.json"))) < 150
 
 
 def test_a_report_that_is_not_understood_gets_a_mapping_that_is_kept(page, server, stackgauge):
