@@ -60,12 +60,12 @@ def running(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def browser():
+def tab():
     expect.set_options(timeout=driving.PATIENCE_MS)
     with driving.chromium() as launched:
-        context = launched.new_context(viewport=driving.LAPTOP)
+        context = launched.new_context(viewport=driving.LAPTOP, reduced_motion="reduce")
         context.set_default_timeout(driving.PATIENCE_MS)
-        yield context
+        yield context.new_page()
 
 
 @pytest.fixture
@@ -81,18 +81,24 @@ def server(running, monkeypatch):
 
 
 @pytest.fixture
-def page(browser, server):
+def page(tab, server):
     """On the first page. No page may ask another host for anything, pass the token on, or have an error."""
-    page, requests, errors = browser.new_page(), [], []
-    page.on("request", lambda request: requests.append((request.url, request.headers.get("referer", ""))))
-    page.on("websocket", lambda connection: requests.append((connection.url.replace("ws:", "http:", 1), "")))
-    page.on("pageerror", lambda error: errors.append(str(error)))
-    page.on("console", lambda message: "Content Security" in message.text and errors.append(message.text))
+    page, requests, errors = tab, [], []
+    listeners = {
+        "request": lambda request: requests.append((request.url, request.headers.get("referer", ""))),
+        "websocket": lambda connection: requests.append((connection.url.replace("ws:", "http:", 1), "")),
+        "pageerror": lambda error: errors.append(str(error)),
+        "console": lambda message: "Content Security" in message.text and errors.append(message.text),
+    }
+    for event, listener in listeners.items():
+        page.on(event, listener)
     page.goto(server.address)
     expect(page.get_by_text("This folder is empty")).to_be_visible()
     assert server.token not in page.url
     yield page
-    page.close()
+    page.goto("about:blank")
+    for event, listener in listeners.items():
+        page.remove_listener(event, listener)
     assert errors == []
     assert [url for url, _ in requests if not url.startswith((f"{server.origin}/", "data:", "blob:"))] == []
     assert [request for request in requests[1:] if server.token in "".join(request)] == []
@@ -260,31 +266,27 @@ def test_a_designer_picks_faces_for_a_datum_a_callout_a_joint_and_a_requirement(
     traces(page, "t.meta.join() === 'block,top,' && t.z.bdata")
 
 
-def test_a_dropped_step_file_becomes_a_model_whose_faces_can_be_toleranced(page, server, tmp_path):
-    from tests.scans.cad import shapes
-
-    upload(page, shapes.write_step(shapes.box((0, 0, 0), (40, 30, 10)), tmp_path / "cube.stp"))
-    page.wait_for_url("**/design?model=cube.xlsx")
-    expect(page.get_by_text("No requirement yet")).to_be_visible()
-    top = next(placed for placed in read_model("cube.xlsx").features if placed.feature.direction[2] > 0.5)
-    cell(page, top.row.place.row, "name").click()
-    press(page, "Row")
-    page.get_by_text("Delete the row").click()  # so the face is no feature, as in a file that has tolerances
-    expect(cell(page, 7, "name")).to_have_text("")
-    page.reload()
-    click_face(page, [20, 15, 10])
+def test_a_dropped_step_file_becomes_a_model_whose_other_faces_can_be_toleranced(page, server):
+    pytest.importorskip("OCP")
+    upload(page, EXAMPLES / "mount.stp")
+    page.wait_for_url("**/design?model=mount.xlsx")
+    before = read_model("mount.xlsx").drawing()
+    click_face(page, [15, 25, 10])  # the top, which the file knows only as a side of the plate's thickness
     press(page, "Callout")
-    choose(page, "Characteristic", "flatness")
+    choose(page, "Characteristic", "parallelism")
+    choose(page, "Primary datum", "A")
     press(page, "Add callout")
-    expect(cell(page, 2, "kind")).to_have_text("flatness")
-    drawing = read_model("cube.xlsx").drawing()
-    assert drawing.by_name[drawing.checks[0].features[0]].faces == top.feature.faces
+    expect(cell(page, 2, "kind")).to_have_text(before.checks[0].kind)
+    after = read_model("mount.xlsx").drawing()
+    (name,) = after.checks[-1].features
+    top = after.by_name[name]
+    assert (name in before.by_name, top.kind, top.centre[2], top.direction) == (False, "plane", 10, (0, 0, 1))
 
-    Path("cube.stp").replace(server.folder.parent / "cube.stp")
+    Path("mount.stp").replace(server.folder.parent / "mount.stp")
     page.get_by_role("tab", name="settings").click()
     row = page.locator(".ag-row", has=page.get_by_text("cad", exact=True)).first.get_attribute("row-id")
-    type_into(page, row, "column 1", "../cube.stp")
-    expect(page.locator(".viewer .hint")).to_contain_text("No faces of cube.stp can be read")
+    type_into(page, row, "column 1", "../mount.stp")
+    expect(page.locator(".viewer .hint")).to_contain_text("No faces of mount.stp can be read")
 
 
 def test_a_buyer_loosens_tolerances_and_gets_the_changed_workbook(page, stackgauge, tmp_path):
