@@ -1,4 +1,7 @@
-"""Make the manual's pictures from the examples: `python docs/make_pictures.py`. It needs Chromium on the PATH."""
+"""Make the manual's pictures from the examples: `python docs/make_pictures.py`.
+
+It needs the extra `cad`, and Chromium on the PATH.
+"""
 
 import contextlib
 import io
@@ -8,8 +11,12 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 from PIL import Image
 
+from scans.cad.step import read_solid
+from scans.synthetic.cad import scan_solid
 from studies import api
 from studies.examples import write_examples
 from studies.views.charts import picture
@@ -32,6 +39,10 @@ def pictures() -> Iterator[tuple[str, Image.Image]]:
     yield "mate", charts(api.mate("coupling.toml", "coupling_flanges", "coupling_hubs"), "Every pair")
     yield "raw-scan", charts(api.gauge("plate.toml", "plates/plate 1.ply"), "holes:")
     yield "incoming", charts(api.incoming("plates", model="plate.toml"), "Process capability")
+    yield "map", charts(api.gauge("mount.stp", scanned_mount(0, shift=0.28, bow=0.16)), "Deviation from nominal")
+    shifts = (-0.04, 0.03, 0.0, 0.05, -0.03, -0.01)
+    lot = [scanned_mount(seed, shift=shift, bow=0.1) for seed, shift in enumerate(shifts)]
+    yield "lot-map", charts(api.incoming(lot, model="mount.stp"), "Mean deviation", "3σ of")
     stack.write(api.Outputs(report="gearbox.html"))
     yield "report", screenshot(Path("gearbox.html"), 900, 570)
     yield "app", app_screenshot()
@@ -51,6 +62,17 @@ def app_screenshot() -> Image.Image:
         page.locator(".chart").wait_for()
         page.wait_for_timeout(2000)  # for the 3D view to be drawn
         return Image.open(io.BytesIO(page.screenshot())).convert("RGB")
+
+
+def scanned_mount(seed: int, shift: float, bow: float) -> pd.DataFrame:
+    """A synthetic scan with one bolt hole off by `shift`, and the far end bowed. Sizes are in mid-tolerance."""
+    solid = read_solid("mount.stp")
+    holes = [face for face in solid.faces if 0 < face.radius < 5]
+    moved = {min(holes, key=lambda face: face.origin[1] - face.origin[0]).entity: np.eye(4) + shift * np.eye(4, k=3)}
+    offset = {face.entity: -0.05 for face in holes}
+    points, _ = scan_solid(solid, 100_000, noise=0.004, moved=moved, offset=offset, seed=seed)
+    points[:, 0] += bow * np.clip(points[:, 0] / 10 - 7, 0, 1) * np.sin(np.pi * points[:, 1] / 50)
+    return pd.DataFrame(points, columns=list("xyz"))
 
 
 def example_on(page: str, file: str) -> str:

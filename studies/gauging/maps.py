@@ -54,7 +54,8 @@ def surface_picture(study: GaugeStudy, check: CheckResult) -> Picture3D:
             halves.append(float(np.ptp(from_walls, axis=0).mean()) / 2)
             dots.append(Points(points, from_walls.mean(axis=0), 6, feature=feature.name))
         limit = max(halves) or max(float(np.abs(each.values).max()) for each in dots if each.values is not None)
-        shapes: list[Shape] = [*_backdrop(reference, _SEE_THROUGH), *dots]
+        picks = [(None, name) for name in check.involved]
+        shapes: list[Shape] = [*(mesh for mesh in _backdrop(reference, _SEE_THROUGH) if mesh.is_among(picks)), *dots]
         return _in_unit(Scene(shapes, scale=Scale("From the middle of the zone", limit or 0.1)), lengths)
 
     lengths = Lengths(study.model.units)

@@ -120,7 +120,7 @@ def _entries(m: Measurement, drawing: Drawing, lengths: Lengths) -> dict[str, En
         **dict(zip(("dx", "dy", "dz"), m.departure, strict=True)),
         "Uncertainty": m.result.uncertainty or None,
     }
-    is_named = m.check is None or m.name != m.check.name
+    is_named = m.check is None or m.name != m.check.name or m.name.endswith(f" {m.features[-1].name}")
     return {
         "No.": m.number,
         "Characteristic": m.name if is_named else f"{m.name} ({', '.join(feature.name for feature in m.features)})",

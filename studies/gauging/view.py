@@ -14,11 +14,13 @@ from studies.gauging.maps import part_picture, surface_picture
 from studies.gauging.not_converted import with_not_converted
 from studies.gauging.pictures import check_picture
 from studies.gauging.study import GaugeStudy
-from studies.views.document import Block, Document, Finding, Section, Text, counted
+from studies.views.document import Block, Document, Finding, Section, Table, Text, counted
 from virtualgauge import Verdict
 from virtualgauge.geometry.freeform import CadSurface
 
 _UNUSABLE = "The scan cannot be used."
+_WORST_FIRST = (Verdict.FAIL, Verdict.UNDECIDED, Verdict.PASS)
+_MOST_3D = 4  # maps of parts, or of one part's checks, which keeps the file small enough to mail
 
 
 def gauge_document(study: GaugeStudy) -> Document:
@@ -84,11 +86,19 @@ def _part_name(study: GaugeStudy) -> str:
 
 
 def _finding(part: GaugedPart, name: str, study: GaugeStudy, lengths: Lengths) -> Finding:
-    checks, left_out, headline = part.result.checks, study.inspection.not_converted, ""
-    if left_out and all(check.verdict is Verdict.PASS for check in checks):
-        missing = counted(len(left_out), "tolerance")
-        headline = f"It passes {counted(len(checks), 'check')}, but the model has none for {missing} of the CAD file."
-    return Finding(part.result.verdict, name, _outcome(part, lengths), headline)
+    """Its headline names the checks that do not pass. If there is none, what else keeps the part from passing."""
+    verdict, checks, left_out = part.result.verdict, part.result.checks, study.inspection.not_converted
+    clauses = []
+    for kind, word in ((Verdict.FAIL, "Failed"), (Verdict.UNDECIDED, "Undecided")):
+        if chosen := [check.name for check in wording.worst_first(checks) if check.verdict is kind]:
+            clauses.append(f"{word}: {wording.named(chosen)}.")
+    passed = sum(check.verdict is Verdict.PASS for check in checks)
+    headline = " ".join([f"It passes {passed} of {counted(len(checks), 'check')}.", *clauses])
+    if left_out:
+        headline += f" The model has no check for {counted(len(left_out), 'tolerance')} of the CAD file."
+    elif verdict is not Verdict.PASS and not clauses:
+        headline = ""
+    return Finding(verdict, name, _outcome(part, lengths), headline, brief=bool(clauses) or not left_out)
 
 
 def _outcome(part: GaugedPart, lengths: Lengths) -> str:
@@ -145,19 +155,28 @@ def _sections(
         if picture := part_picture(study, parts[0]):
             yield Section("Deviation map", picture)
         yield inspection_report
-        yield Section("Results", [worst, *_results(parts[0], lengths), rework, Text(wording.MARGINS)])
+        yield Section(
+            "Results",
+            [Text(_outcome(parts[0], lengths)), worst, *_results(parts[0], lengths), rework, Text(wording.MARGINS)],
+        )
     else:
         blocks: list[Block] = [tables.by_check(parts, names, lengths), *charts.margins(parts, lengths)]
         blocks += [tables.margins(parts, names, lengths), rework, Text(wording.MARGINS)]
+        outcomes = [[names[part.path], part.result.verdict, _outcome(part, lengths)] for part in parts]
+        blocks.append(Table("Each part in words", ["Part", "Verdict", "Why"], outcomes))
         if len(study.drawn) < len(parts):
             blocks.append(Text(f"{len(study.drawn)} of the parts are drawn below. To see another, gauge it alone."))
         yield Section("All parts", blocks)
         yield inspection_report
-    for part in parts:
-        if part.path not in study.drawn:
-            continue
-        results = [] if alone else [*part_picture(study, part), *_results(part, lengths)]
-        yield Section("Gauges" if alone else names[part.path], [*results, *_gauges(part, study, lengths)])
+    drawn = [part for part in parts if part.path in study.drawn]
+    mapped = [part.path for part in sorted(drawn, key=lambda part: _WORST_FIRST.index(part.result.verdict))[:_MOST_3D]]
+    for part in drawn:
+        in_3d = part_picture(study, part) if part.path in mapped else []
+        results = [] if alone else [*in_3d, *_results(part, lengths)]
+        yield Section(
+            "Gauges" if alone else names[part.path],
+            [*results, *_gauges(part, study, lengths, _MOST_3D if alone else 0)],
+        )
 
 
 def _results(part: GaugedPart, lengths: Lengths) -> list[Block]:
@@ -165,7 +184,7 @@ def _results(part: GaugedPart, lengths: Lengths) -> list[Block]:
     return [tables.checks(checks, lengths), tables.sizes(checks, lengths), *charts.dimensions(checks, lengths)]
 
 
-def _gauges(part: GaugedPart, study: GaugeStudy, lengths: Lengths) -> Iterator[Block]:
+def _gauges(part: GaugedPart, study: GaugeStudy, lengths: Lengths, most_3d: int) -> Iterator[Block]:
     drawing = study.inspection.drawing
     for check in part.result.checks:
         if check.dimension and check.verdict is Verdict.PASS:
@@ -175,7 +194,8 @@ def _gauges(part: GaugedPart, study: GaugeStudy, lengths: Lengths) -> Iterator[B
             continue
         if not any(isinstance(element.surface, CadSurface) for each in check.features for element in each.elements):
             yield check_picture(check, drawing, lengths)
-        elif check.verdict is not Verdict.PASS:
+        elif check.verdict is not Verdict.PASS and most_3d:
+            most_3d -= 1
             yield surface_picture(study, check)
         if len(check.features) > 1:
             yield tables.features(check, lengths)

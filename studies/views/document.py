@@ -29,6 +29,8 @@ class Finding:
     subject: str
     reason: str
     headline: str = ""
+    brief: bool = False
+    """Whether the terminal, which has little other detail, gives the reason all the same."""
 
     @property
     def line(self) -> str:

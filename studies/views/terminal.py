@@ -42,7 +42,10 @@ def print_findings(document: Document) -> None:
     if len(findings) > _FINDINGS_SHOWN:
         findings.sort(key=lambda finding: finding.verdict == "pass")
     lines = [
-        (RichText(f.verdict.upper(), _STYLES[f.verdict]), RichText.assemble((f.subject, "bold"), f": {f.line}"))
+        (
+            RichText(f.verdict.upper(), _STYLES[f.verdict]),
+            RichText.assemble((f.subject, "bold"), f": {f.reason if f.brief else f.line}"),
+        )
         for f in findings[:_FINDINGS_SHOWN]
     ]
     if lines:
