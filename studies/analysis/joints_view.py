@@ -119,7 +119,7 @@ def _scene(
     ends = [*steps[0].enters, *steps[-1].leaves]
     in_loop = {name for step in (*steps, *aside) for name in (*step.enters, *step.leaves)}
     shapes: list[Shape] = [replace(mesh, opacity=0.55) if mesh.name in in_loop else mesh for mesh in parts.all(Mesh)]
-    for step, width in zip(steps, cycle((11, 5)), strict=False):  # so that one shows where it runs within the other
+    for step, width in zip(steps, cycle((9, 4)), strict=False):  # so that one shows where it runs within the other
         part = _part_of(assembly, step.leaves[0])
         enters, leaves = (np.array([places.get(name, np.zeros(3)) for name in side]) for side in step[:2])
         hub = enters[0] if len(enters) == 1 else leaves[0] if len(leaves) == 1 else np.vstack([enters, leaves]).mean(0)

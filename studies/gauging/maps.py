@@ -16,8 +16,10 @@ from studies.scenes.features import feature_meshes
 from studies.views.charts import VERMILION
 from studies.views.document import Picture3D, figures
 from studies.views.scene import UNSCANNED, Label, Mesh, Points, Scale, Scene, Shape, transformed
+from studies.views.still import viewpoint
 from virtualgauge import Check, CheckResult, Drawing, Feature, Size, Verdict
 from virtualgauge.common.names import size_name
+from virtualgauge.common.values import Vector
 from virtualgauge.drawing.frames import CheckKind, Family
 from virtualgauge.geometry.freeform import CadSurface
 
@@ -138,10 +140,15 @@ def labelled(scene: Scene, labels: Sequence[Label]) -> Scene:
     return replace(scene.with_shapes(*labels[:MOST_LABELS]), legend=[*scene.legend, *legend])
 
 
-def place_of(scene: Scene, feature: Feature, lengths: Lengths) -> np.ndarray:
-    """Where (1, 3) a label on a feature points."""
-    middle = scene.middle_of([(None, feature.name)])
-    return np.array([np.divide(feature.centre, lengths.millimetres) if middle is None else middle])
+def place_of(scene: Scene, feature: Feature, lengths: Lengths, worst: Vector | None = None) -> np.ndarray:
+    """Where (1, 3) a label points: at a feature's `worst` place or its middle, and in a hole at the rim above that."""
+    place = scene.middle_of([(None, feature.name)]) if worst is None else np.divide(worst, lengths.millimetres)
+    centre = np.divide(feature.centre, lengths.millimetres)
+    place = centre if place is None else place
+    if feature.traits.has_axis and feature.length and not feature.is_external:
+        outwards = feature.axis * (1 if feature.axis @ viewpoint(scene) >= 0 else -1)
+        place = place + (feature.length / 2 / lengths.millimetres - (place - centre) @ outwards) * outwards
+    return place[None]
 
 
 def _outward(reference: Reference, feature: str) -> int:
@@ -170,8 +177,8 @@ def _labels(part: GaugedPart, drawing: Drawing, scene: Scene, lengths: Lengths, 
     for m in sorted(shown, key=lambda measurement: measurement is not worst[measurement.result.name]):
         feature, unit_of_value = m.features[0], lengths.for_kind(m.result.kind)
         rework = next((each.rework for each in m.result.features if each.name == feature.name), None)
-        place = np.array([rework.point]) / lengths.millimetres if rework else place_of(scene, feature, lengths)
-        text = m.name
+        place = place_of(scene, feature, lengths, rework.point if rework else None)
+        text = m.name if m.name == m.result.name else f"{m.result.name} ({feature.name})"
         if m.value is not None and m.margin is not None:
             written = unit_of_value.rounded_for(m.margin, m.upper - (m.lower or 0.0)).number
             beyond = m.out_of_tolerance or 0.0

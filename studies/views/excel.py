@@ -26,7 +26,7 @@ _LETTER_PIXELS = 7
 _LINE_POINTS = 15
 _SUMMARY_WIDTHS = (12, 30, 100)
 _NARROWEST_PAGE, _WIDEST_PORTRAIT = 112, 150  # letters
-_WIDEST_COLUMN = 60
+_WIDEST_COLUMN, _SPARE_COLUMN = 60, 8
 _ROWS_ON_ONE_PAGE = 72  # which print at about 7 points
 _MARGIN = 0.5  # inches
 _PORTRAIT, _LANDSCAPE = 1.3, 0.64  # height to width of what can be printed on, on both A4 and Letter
@@ -99,7 +99,7 @@ class _SectionSheet:
         return 0
 
     def _write_text(self, text: str, typeface: Font) -> int:
-        lines = textwrap.wrap(text, sum(self.widths) - 6)
+        lines = textwrap.wrap(text, round(0.9 * sum(self.widths)))
         for row, line in enumerate(lines, start=self.row):
             put(self.sheet, row, 1, line).font = typeface
         return len(lines)
@@ -175,7 +175,7 @@ def _column_widths(tables: Sequence[Table]) -> list[int]:
             texts = [*column.title.split(), *(column.show(row[i]) for row in table.rows)]
             needed = max(max(map(len, texts)) + 3, len(column.title) // 2 + 4)
             widths[i] = max(widths[i], min(needed, _WIDEST_COLUMN))
-    return widths + ([_NARROWEST_PAGE - sum(widths)] if sum(widths) < _NARROWEST_PAGE else [])
+    return widths + [_SPARE_COLUMN] * math.ceil((_NARROWEST_PAGE - sum(widths)) / _SPARE_COLUMN)
 
 
 def _number_format(column: Heading, entry: Entry) -> str:

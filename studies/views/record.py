@@ -14,7 +14,10 @@ RECORD_TITLE = "To repeat this study"
 def record(document: Document, inputs: Iterable[Path]) -> Section:
     """The closing section of a report: inputs with their checksums, settings and version."""
     rows = [
-        *(("Input", f"{path} (SHA-256 {_checksum(path)})" if path.is_file() else str(path)) for path in inputs),
+        *(
+            ("Input", f"{path} (SHA-256 {_checksum(path)})" if path.is_file() else str(path))
+            for path in dict.fromkeys(inputs)
+        ),
         *document.settings.items(),
         ("Version", f"stackgauge {version('stackgauge')}"),
         ("Date", datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %z")),

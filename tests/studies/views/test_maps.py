@@ -1,12 +1,17 @@
 """Colour maps against parts and lots whose deviations are known by construction."""
 
+from pathlib import Path
+
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.spatial.transform import Rotation
 
 from scans.cad.solid import Solid
+from scans.cad.step import read_solid
 from scans.filtering.result import Noise
 from scans.synthetic import example_part
+from scans.synthetic.cad import scan_solid
 from studies import api
 from studies.gauging.deviations import CELLS, DeviationMap, Reference, deviation_map, fitting_sizes
 from studies.gauging.lengths import Lengths
@@ -14,6 +19,7 @@ from studies.gauging.maps import map_scene, part_scene, scale_limit
 from studies.incoming.maps import lot_map, lot_part_scene, lot_scene
 from studies.model import read_model
 from studies.options import BatchOptions
+from studies.views.document import Picture3D
 from studies.views.scene import Label, Mesh, Points
 from virtualgauge.geometry.pose import Pose
 
@@ -165,13 +171,28 @@ def test_gauge_labels_just_what_fails_in_the_models_unit(tmp_path, units, per_un
     study = api.gauge(write_model(tmp_path, units), scan, pictures=True).study
     scene = part_scene(study, study.parts[0])
     (label,) = scene.all(Label)
-    assert label.text.startswith("holes H1: 0.30" if units == "mm" else "holes H1: 0.0118")
+    assert label.text.startswith("holes (H1): 0.30" if units == "mm" else "holes (H1): 0.0118")
     assert np.linalg.norm(per_unit * label.vertices[0, :2] - 20) < 5.5
     assert per_unit * dots(scene, "D").values == pytest.approx(0.05, abs=1e-3)
     assert (scene.scale.title, per_unit * scene.scale.limit) == (f"Deviation ({units})", pytest.approx(0.15))
 
     chosen = part_scene(study, study.parts[0], "end")
     assert [points.feature for points in chosen.all(Points) if points.values is not None] == ["D"]
+
+
+def test_a_raw_scan_is_mapped_on_the_faces_of_its_step_file():
+    pytest.importorskip("OCP.STEPControl")
+    step = Path(api.__file__).parent / "examples" / "mount.stp"
+    solid = read_solid(step)
+    end = max(solid.faces, key=lambda face: face.centroid[0])
+    points, _ = scan_solid(solid, 40_000, noise=0.003, offset={end.entity: 0.3}, pose="any")
+    result = api.gauge(step, pd.DataFrame(points))
+    blocks = (block for section in result.document.sections for block in section.blocks)
+    whole, zone = (block.scene for block in blocks if isinstance(block, Picture3D))
+    for mesh in whole.all(Mesh):
+        assert np.nanmedian(mesh.values) == pytest.approx(0.3 if mesh.feature == "surface 1" else 0, abs=0.003)
+    assert "profile of surface 1: 0.6" in " ".join(label.text for label in whole.all(Label))
+    assert (np.median(dots(zone, "surface 1").values), zone.scale.limit) == pytest.approx((0.3, 0.2), abs=0.01)
 
 
 def test_incoming_maps_a_lot_alike_from_scans_and_from_the_cache(tmp_path, monkeypatch):
