@@ -5,6 +5,7 @@ Distances from planes, cylinders, cones, spheres and tori are exact. Those from 
 but where it curves into a face, as round a hole, that face reaches out to the mesh's chords.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -132,11 +133,11 @@ class SurfaceIndex:
 
     @cached_property
     def _surfaces(self) -> np.ndarray:
-        rows = np.zeros((len(self.faces), kernels.OUTWARD + 1))
+        rows, kinds = np.zeros((len(self.faces), kernels.OUTWARD + 1)), list(FaceKind)
         for index in self._used:
             face = self.faces[index]
-            sizes = face.radius, face.minor_radius, np.cos(face.half_angle), np.sin(face.half_angle)
-            rows[index] = list(FaceKind).index(face.kind), *face.origin, *face.axis, *sizes, 2 * face.is_external - 1
+            sizes = face.radius, face.minor_radius, math.cos(face.half_angle), math.sin(face.half_angle)
+            rows[index] = kinds.index(face.kind), *face.origin, *face.axis, *sizes, 2 * face.is_external - 1
         return rows
 
     @cached_property

@@ -225,6 +225,17 @@ def _patch_hit(triangles: np.ndarray, index: int, point: Vector, best: Hit) -> H
 
 
 @_inlined
+def _is_in_reach(triangles: np.ndarray, index: int, point: Vector, best: Hit) -> bool:
+    """Whether the box round a triangle is near enough for a better hit."""
+    total = 0.0
+    for k in range(3):
+        a, b, c = triangles[index, k], triangles[index, 3 + k], triangles[index, 6 + k]
+        gap = max(min(a, b, c) - point[k], point[k] - max(a, b, c), 0.0)
+        total += gap * gap
+    return total <= (best[0] + _TIE + triangles[index, SLACK]) ** 2
+
+
+@_inlined
 def _box_distance_squared(boxes: np.ndarray, node: int, point: Vector) -> float:
     total = 0.0
     for k in range(3):
@@ -271,18 +282,21 @@ def _tree_hit(surfaces: np.ndarray, triangles: np.ndarray, tree: tuple, point: V
 
 
 @_inlined
-def _grid_hit(surfaces: np.ndarray, triangles: np.ndarray, grid: tuple, point: Vector, best: Hit) -> tuple[Hit, float]:
-    """The better of `best` and what the point's cell lists, and the distance within which the list is complete."""
+def _grid_hit(
+    surfaces: np.ndarray, triangles: np.ndarray, grid: tuple, point: Vector, within: float
+) -> tuple[Hit, float]:
+    """The best hit on what the point's cell lists, and the distance within which the list is complete."""
     corner, width, cells, groups, members = grid
     x, y, z = _times(1 / width, _minus(point, corner))
     if not (0 <= x < cells.shape[0] and 0 <= y < cells.shape[1] and 0 <= z < cells.shape[2]):
-        return best, 0.0
+        return _no_hit(within), 0.0
     i, j, k = int(x), int(y), int(z)
     complete = width * (CELL_REACH - _length((x - i - 0.5, y - j - 0.5, z - k - 0.5)))
     first = cells[i, j, k]
     if first < 0:
-        return best, complete
+        return _no_hit(within), complete
     count, nearest = groups[first, 3], first
+    best = _no_hit(min(within, complete))
     if count > 1:  # a height is a lower bound, so the lowest face comes first and rules out most others
         lowest = np.inf
         for group in range(first, first + count):
@@ -295,10 +309,11 @@ def _grid_hit(surfaces: np.ndarray, triangles: np.ndarray, grid: tuple, point: V
         face, start, end = groups[group, 0], groups[group, 1], groups[group + 1, 1]
         if surfaces[face, KIND] == FREE_FORM:
             for member in range(start, end):
-                best = _patch_hit(triangles, np.int64(members[member]), point, best)
+                if _is_in_reach(triangles, members[member], point, best):
+                    best = _patch_hit(triangles, np.int64(members[member]), point, best)
             continue
         height, normal = _height(surfaces, face, point)
-        if abs(height) >= min(_to_beat(best), complete):
+        if abs(height) >= _to_beat(best):
             continue
         foot, has_outline = _plus(point, -height, normal), groups[group, 2]
         member = start
@@ -308,9 +323,9 @@ def _grid_hit(surfaces: np.ndarray, triangles: np.ndarray, grid: tuple, point: V
             best = _better(best, (abs(height), height, np.int64(members[member]), foot, normal))
             continue
         for member in range(start, end):
-            if triangles[members[member], OUTLINE]:
+            if triangles[members[member], OUTLINE] and _is_in_reach(triangles, members[member], point, best):
                 best = _outline_hit(triangles, np.int64(members[member]), point, height, normal, best)
-    return best, complete
+    return best if best[2] >= 0 else _no_hit(within), complete
 
 
 @_inlined
@@ -337,7 +352,7 @@ def nearest_in_range(
     """Fill `found` (faces, signed distances, feet, normals) for a range of the points."""
     for row in range(start, end):
         point = _at(points, row, 0)
-        best, complete = _grid_hit(surfaces, triangles, grid, point, _no_hit(within))
+        best, complete = _grid_hit(surfaces, triangles, grid, point, within)
         if _to_beat(best) >= complete:
             best = _tree_hit(surfaces, triangles, tree, point, best, found[0][:0])
         _record(triangles, best, row, found)

@@ -43,6 +43,11 @@ class CadModel:
     corner: np.ndarray
     cell: float
 
+    @property
+    def noun(self) -> str:
+        """What a message calls it."""
+        return "solid" if len(self.solid.faces) > 1 or self.solid.edges else "mesh"
+
     def closest(self, poses: np.ndarray, points: np.ndarray, scale: float, *, exact: bool = False) -> Matches:
         """What is nearest to points (n, 3) under poses (m, 4, 4), for a robust loss of this `scale` in mm.
 

@@ -39,4 +39,5 @@ def filter_scan(points: Mapping[str, ArrayLike], drawing: Drawing, filter: Filte
         return FilteredScan(setting, clouds, {}, Plausible({}))
     from scans.filtering.pipeline import filtered, labelled_surfaces  # loads much of SciPy
 
-    return filtered(clouds, labelled_surfaces(clouds, drawing), setting)
+    surfaces, uncharted = labelled_surfaces(clouds, drawing)
+    return filtered(clouds, surfaces, setting, uncharted=uncharted)

@@ -24,7 +24,7 @@ _SHAPES_THAT_MATTER = 12  # about so many make up the error of an estimated surf
 _FAINT = 0.2  # of the noise: the RMS height below which a shape or a wave may be an artefact of the scanner
 _MOST_REFITS = 3
 _CONVERGED = 0.001  # of the points, which a refit may still take in or leave out
-_PROBED_DENSITY, _PROBED_COUNT = 0.1, 300  # points to the mm², and in all, below which a CMM probed them
+PROBED_DENSITY, _PROBED_COUNT = 0.1, 300  # points to the mm², and in all, below which a CMM probed them
 _FIT_OUTLIER_SIGMAS = 4.0  # standard deviations
 GAUSSIAN = np.sqrt(np.log(2) / 2) / np.pi  # sigma for a cutoff of 1, which passes half (ISO 16610-21 and -61)
 
@@ -104,7 +104,7 @@ class SurfaceEstimate:
         errors = coefficient_errors @ shapes.T
         flaw_draws, faint_draws, edge_draws = rng.standard_normal((3, MOST_TRIALS, 1))
         errors += flaw_draws * self.flaws.errors[sources] + faint_draws * self._faint(sources, shapes)
-        if is_labelled and self.map.density < _PROBED_DENSITY and self.map.count < _PROBED_COUNT:
+        if is_labelled and self.map.density < PROBED_DENSITY and self.map.count < _PROBED_COUNT:
             # Between points so far apart, what seems to be noise may as well be form.
             errors += rng.uniform(0, 1, (MOST_TRIALS, 1)) * (self.map.h - self._heights)[sources]
         # Under a rounded edge the finer shapes may go on as they seem to, or level off.

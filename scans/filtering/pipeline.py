@@ -8,9 +8,10 @@ from operator import call
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from scans.filtering.any_shape import FacesEstimate
-from scans.filtering.estimate import SurfaceEstimate
+from scans.filtering.estimate import PROBED_DENSITY, SurfaceEstimate
 from scans.filtering.heights import ScannedFaces, ScannedSurface
 from scans.filtering.noise import noises_of, outlier_share_of
 from scans.filtering.result import Filter, FilteredScan, Filtering, Noise
@@ -18,6 +19,7 @@ from scans.heightmaps.charts import charts_of
 from scans.threads import parallel_map, serial_blas
 from virtualgauge import Drawing, GaugeError
 from virtualgauge.features.scanned import ScannedFeature
+from virtualgauge.geometry.clouds import spread_sample
 from virtualgauge.geometry.pose import Pose
 from virtualgauge.geometry.surfaces import Shape
 from virtualgauge.inspection.aligned_scan import AlignedScan
@@ -97,20 +99,57 @@ def filtered(
     )
 
 
-def labelled_surfaces(points: Mapping[str, np.ndarray], drawing: Drawing) -> list[ScannedSurface]:
-    """The surfaces of the features that have enough points. What is wrong with a scan is left for the gauge to say."""
+def labelled_surfaces(
+    points: Mapping[str, np.ndarray], drawing: Drawing
+) -> tuple[list[ScannedSurface], ScannedFaces | None]:
+    """The features that have enough points, with charts and without. What is wrong is left for the gauge to say."""
     if drawing.problems():
-        return []
+        return [], None
     try:
         scan = AlignedScan(drawing, points, ())
-        features = [_sides(feature, scan.drawing_from_scan) for feature in scan.features.values()]
+        free_form = [feature for feature in scan.features.values() if feature.feature.traits.is_free_form]
+        charted = [_sides(each, scan.drawing_from_scan) for each in scan.features.values() if each not in free_form]
+        uncharted = _uncharted([feature for feature in free_form if len(feature.points) >= FEWEST_FILTERED])
     except GaugeError:
-        return []
+        return [], None
     surfaces = []
-    for sides in features:
+    for sides in charted:
         if all(len(side.points) >= FEWEST_FILTERED for side in sides):
             surfaces += sides
-    return surfaces
+    return surfaces, uncharted
+
+
+def _uncharted(features: Sequence[ScannedFeature]) -> ScannedFaces | None:
+    """Those `surface` features that are scanned densely enough to tell noise from form, about their best fits.
+
+    The points of one that face the same way along an axis stand for a face, which keeps the sides of a wall apart.
+    """
+    spacings = [_spacing(feature.points) for feature in features]
+    features = [feature for feature, spacing in zip(features, spacings, strict=True) if spacing**-2 >= PROBED_DENSITY]
+    if not features:
+        return None
+    normals = np.vstack([feature.gaussian.normals(feature.points) for feature in features])
+    heights = np.concatenate([feature.gaussian.distances(feature.points) for feature in features])
+    owners = np.repeat(np.arange(len(features)), [len(feature.points) for feature in features])
+    _, faces = np.unique(6 * owners + np.hstack([normals, -normals]).argmax(axis=1), return_inverse=True)
+    return ScannedFaces(
+        points=np.vstack([feature.points for feature in features]),
+        normals=normals,
+        faces=faces,
+        heights=heights,
+        residuals=heights,
+        edges=np.zeros(len(heights), np.int8),
+        is_wanted=np.zeros(len(heights), bool),
+        spacing=max(spacing for spacing in spacings if spacing**-2 >= PROBED_DENSITY),
+        features={feature.name: np.flatnonzero(owners == index) for index, feature in enumerate(features)},
+    )
+
+
+def _spacing(points: np.ndarray) -> float:
+    """The side of the square that holds one point, from the circles that hold twelve."""
+    tree = KDTree(points, balanced_tree=False, compact_nodes=False)
+    radii, _ = tree.query(points[spread_sample(len(points), 200)], [13])
+    return max(float(np.median(radii)) * np.sqrt(np.pi / 12), NEGLIGIBLE)
 
 
 def _sides(feature: ScannedFeature, drawing_from_scan: Pose) -> list[ScannedSurface]:

@@ -93,11 +93,15 @@ class _ScanOnSolid:
             labels[rows[on.feature.name]] = index  # of several features, the smallest
         labels = labels[: self.mesh.vertex_count] if self.mesh else labels
         coverage = {on.feature.name: self._coverage.share(self._samples(on)) for on in features}
-        doubts = {
-            on.feature.name: doubt
-            for on in features
-            if (doubt := self._doubt(on, rows[on.feature.name], coverage[on.feature.name], min_coverage))
-        }
+        doubts, incomplete = {}, set()
+        for on in features:
+            name = on.feature.name
+            if doubt := self._suspicion(on, rows[name]):
+                doubts[name] = doubt
+            elif doubt := self._shortfall(on, rows[name], coverage[name], min_coverage):
+                doubts[name] = doubt
+                if on.feature.traits.is_free_form:
+                    incomplete.add(name)
         surfaces, uncharted = self._to_filter([on for on in features if len(rows[on.feature.name])])
         return Partition(
             points={name: self.scanned.take(self._sound(own), axis=0) for name, own in rows.items() if len(own)},
@@ -110,6 +114,7 @@ class _ScanOnSolid:
             surfaces=surfaces,
             uncharted=uncharted,
             is_by_faces=True,
+            incomplete=frozenset(incomplete),
             measure=self._deviations,
         )
 
@@ -255,8 +260,8 @@ class _ScanOnSolid:
             features={name: places[own] for name, own in features.items()},
         )
 
-    def _doubt(self, on: FeatureOnSolid, rows: np.ndarray, coverage: float, min_coverage: float) -> str | None:
-        """Why no check on this feature can pass, or None."""
+    def _suspicion(self, on: FeatureOnSolid, rows: np.ndarray) -> str | None:
+        """Why these points may not show the feature as it is, or None."""
         feature, name = on.feature, on.feature.name
         if not on.faces:
             return f"The CAD model has no face where the model has {name}. Correct its place, direction or size."
@@ -270,6 +275,11 @@ class _ScanOnSolid:
             )
         if place := self._place_of("is_bend", on.faces):
             return f"{name} curves away by more than {TALLEST_FLAW:g} mm at {place}, as if bent. Look at the part."
+        return None
+
+    def _shortfall(self, on: FeatureOnSolid, rows: np.ndarray, coverage: float, min_coverage: float) -> str | None:
+        """Why they show too little of it for a check to pass, or None."""
+        feature, name = on.feature, on.feature.name
         fewest = _FEWEST_ON_TARGET if feature.traits.is_target else FEWEST_POINTS
         doubt = poor_coverage(name, coverage, min_coverage, self._missing_arc(on, rows), len(rows), fewest)
         return doubt or next(self._unseen_faces(on, min_coverage), None)

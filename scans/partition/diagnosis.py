@@ -45,7 +45,7 @@ def check_features(cad: CadModel, absent: list[str], count: int) -> None:
     """Refuse a CAD model that lacks half of the `count` features."""
     if 2 * len(absent) >= count:
         raise AlignmentError(
-            f"The CAD mesh, {2 * cad.radius:.4g} mm across, has no faces where the model has {listed(absent)}. "
+            f"The CAD {cad.noun}, {2 * cad.radius:.4g} mm across, has no faces where the model has {listed(absent)}. "
             "Export it in the model's coordinates and in mm."
         )
 
@@ -54,7 +54,7 @@ def check_size(cad: CadModel, cloud: Cloud) -> None:
     ratio = cad.radius / cloud.radius
     if not 0.2 < ratio < 5:
         raise AlignmentError(
-            f"The scan is {2 * cloud.radius:.4g} mm across and the CAD mesh {2 * cad.radius:.4g} mm. "
+            f"The scan is {2 * cloud.radius:.4g} mm across and the CAD {cad.noun} {2 * cad.radius:.4g} mm. "
             + _unit_hint(ratio)
         )
 
@@ -79,14 +79,14 @@ def not_aligned(missing: list[str]) -> AlignmentError:
         return AlignmentError(f"The model's features match many faces of the scan equally well. {TO_SETTLE_THE_POSE}")
     return AlignmentError(
         f"The scan cannot be aligned to the model: it shows nothing like {listed(missing)}. Check that it is of the "
-        "right part. If it is, give --cad MESH, or align it in the scanner's software."
+        "right part. If it is, give --cad FILE, or align it in the scanner's software."
     )
 
 
 def not_on_scan(missing: list[str]) -> AlignmentError:
     """The error for a scan that fits its CAD mesh, yet shows none of the features."""
     return AlignmentError(
-        f"Aligned to the CAD mesh, the scan shows nothing like {listed(missing)}. Check that it is the right part, "
+        f"Aligned to the CAD model, the scan shows nothing like {listed(missing)}. Check that it is the right part, "
         "and that the scanner saw these features."
     )
 

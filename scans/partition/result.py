@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 UNASSIGNED = -1
 OUTLIER = -2
 TO_SETTLE_THE_POSE = (
-    "To settle it, add a feature that breaks the symmetry to the model, give --cad MESH, or align the scan to within "
+    "To settle it, add a feature that breaks the symmetry to the model, give --cad FILE, or align the scan to within "
     "2 mm and 3° in the scanner's software."
 )
 
@@ -62,6 +62,7 @@ class Partition(Tabular):
         rivals: the same scan in other poses that suit the drawing as well, and in which features are other faces.
         uncharted: as `surfaces`, for CAD faces of any shape.
         is_by_faces: whether the points were given to the faces of a solid.
+        incomplete: the `surface` features in doubt only because some of them was not seen. They can still fail.
         measure: what makes `deviations`.
     """
 
@@ -76,6 +77,7 @@ class Partition(Tabular):
     rivals: tuple["Partition", ...] = field(default=(), repr=False)
     uncharted: "ScannedFaces | None" = field(default=None, repr=False)
     is_by_faces: bool = False
+    incomplete: frozenset[str] = frozenset()
     measure: Callable[[], Deviations] | None = field(default=None, repr=False, compare=False)
     _filtered: dict[Filter, FilteredScan] = field(default_factory=dict, init=False, repr=False, compare=False)
 
@@ -126,7 +128,8 @@ class Partition(Tabular):
         """Gauge the filtered scan.
 
         A check is undecided if it rests on a feature in doubt, or if a rival pose gives it another verdict. Only a
-        gauge at MMC or LMC on sound datums can fail on a doubtful feature, as more points would not make it fit.
+        gauge at MMC or LMC on sound datums, or the profile of a surface that was seen in part, can fail on a doubtful
+        feature, as more points would not make it fit.
 
         Args:
             drawing: the one that the scan was partitioned by, or one with other checks on the same features.
@@ -141,7 +144,9 @@ class Partition(Tabular):
             GaugeError: for an invalid drawing, or a negative uncertainty.
         """
         part = self.filtered(filter).gauge(drawing, uncertainty=uncertainty, doubts=self.doubts)
-        part = without_doubtful_failures(part, drawing, self.doubts)
+        able_to_fail = self.incomplete.difference(*(check.datum_features for check in drawing.checks))
+        suspect = {name: doubt for name, doubt in self.doubts.items() if name not in able_to_fail}
+        part = without_doubtful_failures(part, drawing, suspect)
         rivals = [rival.gauge(drawing, uncertainty=uncertainty, filter=filter) for rival in self.rivals]
         if not rivals:
             return part

@@ -96,6 +96,8 @@ def _sharp_edges(solid: Solid) -> dict[int, _SharpEdges]:
         is_sharp = (np.abs(found.distance) > _SHARP * reach) & (found.face != faces)
         kinds[is_sharp] |= np.where(found.distance > 0, CONVEX_EDGE, CONCAVE_EDGE).astype(np.int8)[is_sharp]
         across = np.where(is_sharp, found.face, across)
+    _, first = np.unique(np.column_stack([middles.round(3), kinds]), axis=0, return_index=True)
+    kinds[np.isin(np.arange(len(kinds)), first, invert=True)] = 0  # each edge is on the outlines of two faces
     by_kind = {}
     for kind in (CONVEX_EDGE, CONCAVE_EDGE, CONVEX_EDGE | CONCAVE_EDGE):
         if len(own := np.flatnonzero(kinds & kind)):

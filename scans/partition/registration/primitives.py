@@ -67,7 +67,7 @@ def find_primitives(cloud: Cloud, faces: Sequence[FeatureFace], *, closely: bool
     found = large_planes + small_planes
     for (_, shape), alike in sorted(by_shape.items()):
         if shape not in _FINDERS:
-            raise GaugeError(f'Feature "{alike[0].name}": a {shape} cannot be found in any pose. Give --cad MESH.')
+            raise GaugeError(f'Feature "{alike[0].name}": a {shape} cannot be found in any pose. Give --cad FILE.')
         if len(rest) >= 2 * _FEWEST_INLIERS:
             rounds = _FINDERS[shape](rest, alike, tolerance, rng)
             found += [_squared_up(primitive, large_planes) for primitive in rounds]

@@ -1,4 +1,4 @@
-"""Register a scan in any pose to a CAD mesh.
+"""Register a scan in any pose to a CAD model.
 
 ICP from all orientations finds the part's rough shape. A near-symmetric part fits in several poses that way, so those
 are all kept, joined by the rotations about its axis that match its small features, and compared on many points.
@@ -23,12 +23,13 @@ _STARTS = 500
 _ROUNDS = 4
 _KEPT = 40  # poses
 _GOOD_SHARE, _LEAST_SHARE = 0.9, 0.6  # of the points, that lie on the mesh
+_HOPELESS = 0.1  # by which a pose's mean loss exceeds the best one's
 _FINEST = 0.1  # mm: the least scale of the loss by which poses are compared
 _TYPICAL, _SCATTERS = 0.55, 6  # the loss is so many times as wide as this quantile of the distances
 _DISTINCT = np.radians(4)
 _TABLE_THICKNESS = 0.4  # mm
 _SYMMETRIC = (
-    "The scan fits the CAD mesh equally well in more than one pose. Features that the part's symmetry exchanges "
+    "The scan fits the CAD model equally well in more than one pose. Features that the part's symmetry exchanges "
     "may bear each other's names."
 )
 
@@ -46,7 +47,8 @@ def register_to_cad(cloud: Cloud, cad: CadModel, faces: list[FeatureFace], on_ca
     as_scanned = pose_stack(np.eye(3)[None], centre - cad.centre)
     poses = np.concatenate([poses, *spins, as_scanned])
     poses = icp_point_to_plane(cad, poses, dense[:1500], cad.cell * np.array([2, 1, 1, 0.5, 0.5]))
-    poses = _best_fitting(poses, dense, cad)
+    costs = cad.misfits(poses, dense[:1500], cad.cell).mean(axis=1)
+    poses = _best_fitting(_distinct(poses, costs, cad, costs.min() + _HOPELESS), dense, cad)
     chosen = _most_useful(poses, dense, [points[:100] - cad.centre for points in on_cad if len(points)])
     best = _polished(poses[chosen], dense[:10_000], cad)
 
@@ -124,15 +126,15 @@ def _rough_poses(points: np.ndarray, cad: CadModel, rng: np.random.Generator) ->
             break
     if share < _LEAST_SHARE:
         raise AlignmentError(
-            f"The scan does not match the CAD mesh: at best {share:.0%} of its points lie on it. Check that both are "
-            "of the same part, and cut a fixture that is larger than the part out of the scan."
+            f"The scan does not match the CAD {cad.noun}: at best {share:.0%} of its points lie on it. Check that "
+            "both are of the same part, and cut a fixture that is larger than the part out of the scan."
         )
     return _distinct(poses, misfits.mean(axis=1), cad)[:_KEPT]
 
 
-def _distinct(poses: np.ndarray, costs: np.ndarray, cad: CadModel) -> np.ndarray:
-    """The poses in order of cost, without those that repeat a better one."""
-    poses = poses[np.argsort(costs)]
+def _distinct(poses: np.ndarray, costs: np.ndarray, cad: CadModel, most: float = np.inf) -> np.ndarray:
+    """The poses in order of cost, up to the `most`, without those that repeat a better one."""
+    poses = poses[np.argsort(costs)[: np.count_nonzero(costs <= most)]]
     rotations, translations = poses[:, :3, :3].reshape(-1, 9), poses[:, :3, 3]
     alike = rotations @ rotations.T > 1 + 2 * np.cos(_DISTINCT)  # the trace of the rotation from one to the other
     alike &= np.linalg.norm(translations[:, None] - translations, axis=2) < 2 * cad.cell
