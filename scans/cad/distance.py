@@ -7,8 +7,9 @@ but where it curves into a face, as round a hole, that face reaches out to the m
 
 import math
 from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -86,7 +87,7 @@ class SurfaceIndex:
                 *tables, tuple(self._tree), grid, points, float(within), tuple(found), 0, len(points)
             )
             return found
-        tree, (corner, *cells) = self._tree, self._grid
+        tree, (corner, *cells) = self._indexes
         with PARALLEL_KERNEL:
             threads = get_num_threads()
             kernels.nearest_in_parallel(
@@ -157,12 +158,25 @@ class SurfaceIndex:
         return rows
 
     @cached_property
+    def _bounds(self) -> np.ndarray:
+        """The lowest and highest corner (2, 3) of a box round the true faces."""
+        coordinates, slack = self.mesh.corners.reshape(-1, 3).T, self._triangles[:, kernels.SLACK].max() + 1e-9
+        return np.array([(values.min() - slack, values.max() + slack) for values in coordinates]).T
+
+    @cached_property
     def _area(self) -> float:
         return float(np.linalg.norm(area_vectors(self.mesh.corners), axis=1).sum())
 
     @cached_property
+    def _indexes(self) -> tuple[_Tree, _Grid]:
+        with ThreadPoolExecutor(1) as meanwhile:
+            tree = meanwhile.submit(lambda: self._tree)
+            grid = self._grid
+        return tree.result(), grid
+
+    @cached_property
     def _tree(self) -> _Tree:
-        size = float(np.linalg.norm(np.ptp(self.mesh.corners.reshape(-1, 3), axis=0)))
+        size = float(np.linalg.norm(np.ptp(self._bounds, axis=0)))
         pieces, owners = _boxes_along(self.mesh.corners, size / 100)
         pieces += self._triangles[owners, kernels.SLACK, None] * [-1, -1, -1, 1, 1, 1]
         order = np.arange(len(pieces), dtype=np.int32)
@@ -172,14 +186,14 @@ class SurfaceIndex:
 
     @cached_property
     def _grid(self) -> _Grid:
-        low, high = self._tree.boxes[0].reshape(2, 3)
+        low, high = self._bounds
         width = max(
             np.sqrt(self._area / max(_SURFACE_CELLS, len(self._triangles) / 2)), (high - low).max() / _LONGEST_ROW
         )
         while np.prod((high - low) / width + 5) > _MOST_CELLS:
             width *= 1.1
         corner, shape = tuple((low - 2 * width).tolist()), tuple(((high - low) / width + 5).astype(int).tolist())
-        count, entries = 12 * (len(self._triangles) + _SURFACE_CELLS), np.empty((0, 3), np.int32)
+        count, entries = 16 * (len(self._triangles) + _SURFACE_CELLS), np.empty((0, 3), np.int32)
         while count > len(entries):
             entries = np.empty((count, 3), np.int32)
             count = kernels.list_cells(self._triangles, corner, float(width), shape, np.empty((64, 6)), entries)
@@ -202,6 +216,9 @@ def _boxes_along(corners: np.ndarray, shortest: float) -> tuple[np.ndarray, np.n
     counts = np.clip(longest / np.maximum(2 * widths, shortest + 1e-300), 1, _MOST_PIECES).astype(int)
     peaks = np.clip(np.einsum("ij,ij->i", (b - a) / longest[:, None], c - a) / longest, 1e-12, 1 - 1e-12)
 
+    is_whole = counts == 1
+    whole = corners[is_whole].swapaxes(0, 1)
+    counts[is_whole] = 0
     owners = np.repeat(rows, counts)
     a, b, c, peak, count = a[owners], b[owners], c[owners], peaks[owners, None], counts[owners, None]
     start = (np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners])[:, None] / count
@@ -209,7 +226,8 @@ def _boxes_along(corners: np.ndarray, shortest: float) -> tuple[np.ndarray, np.n
     points = [a + share * (b - a) for share in (start, end)]
     for share in (start, end, np.clip(peak, start, end)):  # along the two shorter sides
         points.append(a + np.minimum(share / peak, 1) * (c - a) + np.maximum(share - peak, 0) / (1 - peak) * (b - c))
-    return np.hstack([np.minimum.reduce(points) - 1e-9, np.maximum.reduce(points) + 1e-9]), owners
+    boxes = [np.hstack([reduce(np.minimum, own) - 1e-9, reduce(np.maximum, own) + 1e-9]) for own in (points, whole)]
+    return np.vstack(boxes), np.append(owners, rows[is_whole])
 
 
 def curve_index(starts: np.ndarray, ends: np.ndarray, curves: np.ndarray) -> SurfaceIndex:

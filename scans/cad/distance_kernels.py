@@ -26,6 +26,10 @@ _DEEPEST = 60
 _CHUNK = 2048  # points
 CELL_REACH = 1.1
 """A cell lists the triangles that come within so many of its widths of its centre."""
+# If a face is surely in a cell's reach and its outline is not, all of its surface there belongs to it.
+_FACE_IN_REACH, _OUTLINE_IN_REACH = 1, 2
+_SMALL = 0.3  # of a cell's width
+_HALF = (0.5, 0.5, 0.5)
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 # These allocate nothing, and counting references to their arrays would take longer than their sums.
@@ -135,6 +139,13 @@ def _sides(triangles: np.ndarray, index: int) -> tuple[Vector, Vector, Vector]:
 
 
 @_inlined
+def _side(triangles: np.ndarray, index: int, opposite: int) -> tuple[Vector, Vector]:
+    """The start of the side opposite a corner, and the step to its end."""
+    start = _at(triangles, index, CORNERS + 3 * ((opposite + 1) % 3))
+    return start, _minus(_at(triangles, index, CORNERS + 3 * ((opposite + 2) % 3)), start)
+
+
+@_inlined
 def _no_hit(within: float) -> Hit:
     return within, np.inf, np.int64(-1), (np.nan, np.nan, np.nan), (np.nan, np.nan, np.nan)
 
@@ -172,8 +183,7 @@ def _outline_hit(triangles: np.ndarray, index: int, point: Vector, height: float
     for side in range(3):
         if not int(triangles[index, OUTLINE]) >> side & 1:
             continue
-        start = _at(triangles, index, CORNERS + 3 * ((side + 1) % 3))
-        step = _minus(_at(triangles, index, CORNERS + 3 * ((side + 2) % 3)), start)
+        start, step = _side(triangles, index, side)
         share = _on_segment(point, start, step)
         foot = _plus(start, share, step)
         if _length(_minus(point, foot)) > _to_beat(best) + triangles[index, SLACK]:
@@ -315,9 +325,9 @@ def _grid_hit(
         height, normal = _height(surfaces, face, point)
         if abs(height) >= _to_beat(best):
             continue
-        foot, has_outline = _plus(point, -height, normal), groups[group, 2]
+        foot, may_end = _plus(point, -height, normal), groups[group, 2] != _FACE_IN_REACH
         member = start
-        while has_outline and member < end and not _is_pierced(triangles, members[member], foot, normal):
+        while may_end and member < end and not _is_pierced(triangles, members[member], foot, normal):
             member += 1
         if member < end:
             best = _better(best, (abs(height), height, np.int64(members[member]), foot, normal))
@@ -469,28 +479,52 @@ def build_tree(pieces: np.ndarray, faces: np.ndarray, order: np.ndarray, boxes: 
     return count
 
 
+@_inlined
+def _enter(entries: np.ndarray, count: int, shape: tuple, cell: Vector, index: int, flags: int) -> int:
+    if count < len(entries):
+        entries[count, 0] = (cell[0] * shape[1] + cell[1]) * shape[2] + cell[2]
+        entries[count, 1], entries[count, 2] = index, flags
+    return count + 1
+
+
 @cached_njit(nogil=True, _nrt=False, **_OPTIONS)
 def list_cells(
     triangles: np.ndarray, corner: Vector, width: float, shape: tuple, stack: np.ndarray, entries: np.ndarray
 ) -> int:
-    """Fill `entries` with (cell, triangle, whether the outline is in reach), and return how many there should be.
+    """Fill `entries` with (cell, triangle, flags), and return how many there should be.
 
-    Each triangle's block of cells is halved until it is out of reach or one cell, so long thin ones cost little.
+    A small triangle is taken for the ball round it. A large one's block of cells is halved until it is out of reach
+    or one cell, so long thin ones cost little.
     """
-    count = 0
+    count, reach = 0, CELL_REACH * width
     for index in range(len(triangles)):
         a, ab, ac = _sides(triangles, index)
-        reach = CELL_REACH * width + triangles[index, SLACK]
+        slack = triangles[index, SLACK] + _TIE
         for k in range(3):
-            low, high = a[k] + min(0.0, ab[k], ac[k]) - reach, a[k] + max(0.0, ab[k], ac[k]) + reach
+            low, high = a[k] + min(0.0, ab[k], ac[k]) - reach - slack, a[k] + max(0.0, ab[k], ac[k]) + reach + slack
             stack[0, k] = max(int(np.ceil((low - corner[k]) / width - 0.5)), 0)
             stack[0, 3 + k] = min(int((high - corner[k]) / width - 0.5), shape[k] - 1)
+        to_middle = _times(1 / 3, _plus(ab, 1.0, ac))
+        radius = max(_length(to_middle), _length(_minus(ab, to_middle)), _length(_minus(ac, to_middle))) + slack
+        if radius < _SMALL * width:
+            middle = _minus(_plus(_minus(a, corner), 1.0, to_middle), _times(width, _HALF))
+            outline = _OUTLINE_IN_REACH if triangles[index, OUTLINE] else 0
+            for i in range(int(stack[0, 0]), int(stack[0, 3]) + 1):
+                for j in range(int(stack[0, 1]), int(stack[0, 4]) + 1):
+                    for k in range(int(stack[0, 2]), int(stack[0, 5]) + 1):
+                        cell = float(i), float(j), float(k)
+                        distance = _length(_plus(middle, -width, cell))
+                        if distance < reach + radius:
+                            flags = outline | _FACE_IN_REACH * (distance < reach - slack)
+                            count = _enter(entries, count, shape, cell, index, flags)
+            continue
         top = 0
         while top >= 0:
             first, span = _at(stack, top, 0), _minus(_at(stack, top, 3), _at(stack, top, 0))
-            centre = _plus(corner, width, _plus(_plus(first, 0.5, span), 0.5, (1.0, 1.0, 1.0)))
+            centre = _plus(corner, width, _plus(_plus(first, 0.5, span), 1.0, _HALF))
             s, t = _on_triangle(centre, a, ab, ac)
-            if _length(_minus(centre, _plus(_plus(a, s, ab), t, ac))) > reach + width / 2 * _length(span):
+            distance = _length(_minus(centre, _plus(_plus(a, s, ab), t, ac)))
+            if distance > reach + slack + width / 2 * _length(span):
                 top -= 1
             elif max(span) > 0:
                 axis = 0 if span[0] == max(span) else 1 if span[1] == max(span) else 2
@@ -500,11 +534,13 @@ def list_cells(
                 stack[top + 1, axis] = stack[top, 3 + axis] + 1
                 top += 1
             else:
-                if count < len(entries):
-                    outline = _outline_hit(triangles, index, centre, 0.0, (0.0, 0.0, 0.0), _no_hit(reach))
-                    entries[count, 0] = (first[0] * shape[1] + first[1]) * shape[2] + first[2]
-                    entries[count, 1], entries[count, 2] = index, outline[2] >= 0
-                count += 1
+                flags = _FACE_IN_REACH * (distance < reach - slack)
+                for side in range(3):
+                    if int(triangles[index, OUTLINE]) >> side & 1:
+                        start, step = _side(triangles, index, side)
+                        gap = _length(_minus(centre, _plus(start, _on_segment(centre, start, step), step)))
+                        flags |= _OUTLINE_IN_REACH * (gap < reach + slack)
+                count = _enter(entries, count, shape, first, index, flags)
                 top -= 1
     return count
 
@@ -513,7 +549,7 @@ def list_cells(
 def group_entries(entries: np.ndarray, faces: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Sort the entries by cell into groups of one face, and note each cell's first group in `cells`, or -1.
 
-    Returns the groups as (face, first member, whether the outline is in reach, groups of the cell), and the members.
+    Returns the groups as (face, first member, flags, groups of the cell), and the members.
     """
     for entry in range(len(entries)):
         cells[entries[entry, 0]] += 1
@@ -527,14 +563,14 @@ def group_entries(entries: np.ndarray, faces: np.ndarray, cells: np.ndarray) -> 
     cells[:] = -1
     groups, count = np.zeros((len(entries) + 1, 4), np.int32), 0
     for position in range(len(order)):
-        cell, index, has_outline = entries[order[position], 0], entries[order[position], 1], entries[order[position], 2]
+        cell, index, flags = entries[order[position], 0], entries[order[position], 1], entries[order[position], 2]
         if cells[cell] < 0 or groups[count - 1, 0] != faces[index]:
             if cells[cell] < 0:
                 cells[cell] = count
             groups[count, 0], groups[count, 1] = faces[index], position
             groups[cells[cell], 3] += 1
             count += 1
-        groups[count - 1, 2] |= has_outline
+        groups[count - 1, 2] |= flags
         order[position] = index
     groups[count, 1] = len(order)
     return groups[: count + 1], order

@@ -148,9 +148,13 @@ class Mesh:
     @cached_property
     def is_outline(self) -> np.ndarray:
         """Whether the side opposite each corner, (m, 3), is one that no other triangle has."""
-        ends = np.sort(self.triangles[:, [[1, 2], [2, 0], [0, 1]]], axis=2)
-        _, side, counts = np.unique(ends @ [len(self.vertices), 1], return_inverse=True, return_counts=True)
-        return (counts[side] == 1).reshape(-1, 3)
+        starts, ends = self.triangles[:, [1, 2, 0]].ravel(), self.triangles[:, [2, 0, 1]].ravel()
+        sides = np.minimum(starts, ends) * len(self.vertices) + np.maximum(starts, ends)
+        order = np.argsort(sides)
+        is_new = np.diff(sides[order], prepend=-1, append=-1) != 0
+        is_single = np.empty(len(sides), bool)
+        is_single[order] = is_new[:-1] & is_new[1:]
+        return is_single.reshape(-1, 3)
 
     def of_triangles(self, chosen: np.ndarray) -> "Mesh":
         bulges = None if self.bulges is None else self.bulges[chosen]

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from scans.errors import InputError
+from scans.filtering import filter_scan
 from scans.partition import AlignmentError, partition
 from scans.synthetic.cad import scan_solid
 from tests.scans.cad.shapes import box, bracket, built, cylinder, face_at, free_form, solid_of
@@ -216,3 +217,22 @@ def test_what_does_not_belong_together_is_refused(solid):
         partition(points / 25.4, drawing_of(solid))
     with pytest.raises(AlignmentError, match="no faces where the model has far"):
         partition(points, Drawing([Feature("far", "plane", (0, 0, 99))], []), cad=solid)
+
+
+def test_a_profile_that_is_seen_in_part_can_fail_but_not_pass(solid):
+    drawing, seen = drawing_of(solid, whole=True), {}
+    for material in (0.0, 0.3):
+        points, entities = scan_solid(solid, COUNT, noise=NOISE, offset={face_at(solid, DOME): material})
+        seen[material] = results(points[entities != face_at(solid, (80, 25, 4))], drawing)["all"].verdict
+    assert seen == {0.0: "undecided", 0.3: "fail"}
+
+
+def test_a_labelled_surface_is_filtered_too(solid):
+    points, entities = scan_solid(solid, COUNT, noise=0.02, offset={face_at(solid, GROOVE): 0.1})
+    drawing = drawing_of(solid)
+    scan = filter_scan(
+        {feature.name: points[np.isin(entities, feature.faces)] for feature in drawing.features}, drawing
+    )
+    groove = scan.gauge(drawing).checks[len(CHECKS)]
+    assert scan.features["groove"].noise.scatter == approx(0.02, rel=0.3)
+    assert abs(groove.value - 0.2) < groove.uncertainty < 0.1
