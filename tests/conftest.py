@@ -64,7 +64,9 @@ def resave(tmp_path_factory):
     return convert
 
 
-@pytest.fixture(autouse=True)
-def private_cache(tmp_path_factory, monkeypatch):
-    """Keeps the record of gauged parts out of the user's own cache folder."""
-    monkeypatch.setenv("STACKGAUGE_CACHE", str(tmp_path_factory.getbasetemp() / "cache"))
+@pytest.fixture(autouse=True, scope="session")
+def private_cache(tmp_path_factory):
+    """Keeps the record of gauged parts and STEP files out of the user's own cache folder."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("STACKGAUGE_CACHE", str(tmp_path_factory.getbasetemp() / "cache"))
+        yield

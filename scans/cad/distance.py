@@ -22,7 +22,7 @@ from scans.cad.meshes import area_vectors, sample_triangles
 from virtualgauge.common.parallel import PARALLEL_KERNEL
 
 _MANY_POINTS = 20_000  # from which the grid and the threads pay
-_SURFACE_CELLS = 40_000
+_SURFACE_CELLS = 24_000
 _MOST_CELLS = 4_000_000
 _LONGEST_ROW = 200  # cells
 _MOST_PIECES = 32  # of one thin triangle
@@ -83,9 +83,8 @@ class SurfaceIndex:
         found, tables = _unfilled(len(points)), (self._surfaces, self._triangles)
         if len(points) < _MANY_POINTS:
             grid = tuple(self.__dict__.get("_grid", _NO_GRID))
-            kernels.nearest_in_range(
-                *tables, tuple(self._tree), grid, points, float(within), tuple(found), 0, len(points)
-            )
+            rows = np.arange(len(points), dtype=np.int64)
+            kernels.nearest_of(*tables, tuple(self._tree), grid, points, rows, float(within), tuple(found))
             return found
         tree, (corner, *cells) = self._indexes
         with PARALLEL_KERNEL:
@@ -154,7 +153,9 @@ class SurfaceIndex:
             rows[:, kernels.SLACK] = np.take(errors, mesh.face_of_triangle)
         if mesh.bulges is not None:
             rows[:, kernels.BULGES :] = mesh.bulges.reshape(-1, 9)
-            rows[:, kernels.SLACK] += 4 / 3 * np.linalg.norm(mesh.bulges, axis=2).max(axis=1)
+            rows[:, kernels.SLACK] += (
+                4 / 3 * np.sqrt(reduce(np.maximum, np.einsum("ijk,ijk->ji", mesh.bulges, mesh.bulges)))
+            )
         return rows
 
     @cached_property
@@ -177,8 +178,8 @@ class SurfaceIndex:
     @cached_property
     def _tree(self) -> _Tree:
         size = float(np.linalg.norm(np.ptp(self._bounds, axis=0)))
-        pieces, owners = _boxes_along(self.mesh.corners, size / 100)
-        pieces += self._triangles[owners, kernels.SLACK, None] * [-1, -1, -1, 1, 1, 1]
+        pieces, owners = _boxes_along(self.mesh.corners, size / 50)
+        pieces += (self._triangles[owners, kernels.SLACK, None] + 1e-9) * [-1, -1, -1, 1, 1, 1]
         order = np.arange(len(pieces), dtype=np.int32)
         boxes, links = np.empty((2 * len(pieces), 6)), np.empty((2 * len(pieces), 4), np.int64)
         count = kernels.build_tree(pieces, self.mesh.face_of_triangle[owners].astype(np.int64), order, boxes, links)
@@ -208,6 +209,10 @@ def _unfilled(count: int) -> Nearest:
 
 def _boxes_along(corners: np.ndarray, shortest: float) -> tuple[np.ndarray, np.ndarray]:
     """Boxes (k, 6) that cover triangles (m, 3, 3), and the triangle of each. A long thin one gets a row of them."""
+    low, high = (reduce(extreme, corners.swapaxes(0, 1)) for extreme in (np.minimum, np.maximum))
+    is_long = reduce(np.maximum, (high - low).T) > 2 * shortest
+    whole, long = np.flatnonzero(~is_long), np.flatnonzero(is_long)
+    corners = corners[long]
     lengths = np.linalg.norm(np.roll(corners, 1, axis=1) - np.roll(corners, 2, axis=1), axis=2)
     apex, rows = lengths.argmax(axis=1), np.arange(len(corners))
     a, b, c = (corners[rows, (apex + turn) % 3] for turn in (1, 2, 0))
@@ -216,9 +221,6 @@ def _boxes_along(corners: np.ndarray, shortest: float) -> tuple[np.ndarray, np.n
     counts = np.clip(longest / np.maximum(2 * widths, shortest + 1e-300), 1, _MOST_PIECES).astype(int)
     peaks = np.clip(np.einsum("ij,ij->i", (b - a) / longest[:, None], c - a) / longest, 1e-12, 1 - 1e-12)
 
-    is_whole = counts == 1
-    whole = corners[is_whole].swapaxes(0, 1)
-    counts[is_whole] = 0
     owners = np.repeat(rows, counts)
     a, b, c, peak, count = a[owners], b[owners], c[owners], peaks[owners, None], counts[owners, None]
     start = (np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners])[:, None] / count
@@ -226,8 +228,8 @@ def _boxes_along(corners: np.ndarray, shortest: float) -> tuple[np.ndarray, np.n
     points = [a + share * (b - a) for share in (start, end)]
     for share in (start, end, np.clip(peak, start, end)):  # along the two shorter sides
         points.append(a + np.minimum(share / peak, 1) * (c - a) + np.maximum(share - peak, 0) / (1 - peak) * (b - c))
-    boxes = [np.hstack([reduce(np.minimum, own) - 1e-9, reduce(np.maximum, own) + 1e-9]) for own in (points, whole)]
-    return np.vstack(boxes), np.append(owners, rows[is_whole])
+    boxes = np.block([[reduce(np.minimum, points), reduce(np.maximum, points)], [low[whole], high[whole]]])
+    return boxes, np.append(long[owners], whole)
 
 
 def curve_index(starts: np.ndarray, ends: np.ndarray, curves: np.ndarray) -> SurfaceIndex:

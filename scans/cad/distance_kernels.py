@@ -21,10 +21,11 @@ KIND, ORIGIN, AXIS, RADIUS, MINOR_RADIUS, COSINE, SINE, OUTWARD = 0, 1, 4, 7, 8,
 CORNERS, FACE, OUTLINE, SLACK, BULGES = 0, 9, 10, 11, 12
 
 _TIE = 1e-7  # mm
-_LEAF = 4  # boxes
+_LEAF = 6  # boxes
 _DEEPEST = 60
-_CHUNK = 2048  # points
-CELL_REACH = 1.1
+_CHUNK = 260_000  # points
+_BLOCK = 4  # cells
+CELL_REACH = 1.0
 """A cell lists the triangles that come within so many of its widths of its centre."""
 # If a face is surely in a cell's reach and its outline is not, all of its surface there belongs to it.
 _FACE_IN_REACH, _OUTLINE_IN_REACH = 1, 2
@@ -348,24 +349,47 @@ def _record(triangles: np.ndarray, hit: Hit, row: int, found: tuple) -> None:
 
 
 @cached_njit(nogil=True, _nrt=False, **_OPTIONS)
-def nearest_in_range(
+def nearest_of(
     surfaces: np.ndarray,
     triangles: np.ndarray,
     tree: tuple,
     grid: tuple,
     points: np.ndarray,
+    rows: np.ndarray,
     within: float,
     found: tuple,
-    start: int,
-    end: int,
 ) -> None:
-    """Fill `found` (faces, signed distances, feet, normals) for a range of the points."""
-    for row in range(start, end):
-        point = _at(points, row, 0)
+    """Fill these `rows` of `found` (faces, signed distances, feet, normals), for points (len(rows), 3)."""
+    for position in range(len(rows)):
+        point = _at(points, position, 0)
         best, complete = _grid_hit(surfaces, triangles, grid, point, within)
         if _to_beat(best) >= complete:
             best = _tree_hit(surfaces, triangles, tree, point, best, found[0][:0])
-        _record(triangles, best, row, found)
+        _record(triangles, best, rows[position], found)
+
+
+@cached_njit(nogil=True, **_OPTIONS)
+def _by_block(points: np.ndarray, first_row: int, grid: tuple) -> tuple[np.ndarray, np.ndarray]:
+    """The points and their rows, sorted by blocks of cells, so that each finds its triangles in the CPU's cache."""
+    corner, width, cells, _, _ = grid
+    shape = cells.shape[0] // _BLOCK + 1, cells.shape[1] // _BLOCK + 1, cells.shape[2] // _BLOCK + 1
+    blocks, starts = np.empty(len(points), np.int32), np.zeros(shape[0] * shape[1] * shape[2] + 1, np.int32)
+    for row in range(len(points)):
+        block = 0
+        for k in range(3):
+            place = (points[row, k] - corner[k]) * (1 / (_BLOCK * width))
+            block = block * shape[k] + (int(min(place, shape[k] - 1.0)) if place > 0 else 0)
+        blocks[row] = block
+        starts[block + 1] += 1
+    for block in range(1, len(starts)):
+        starts[block] += starts[block - 1]
+    ordered, rows = np.empty((len(points), 3)), np.empty(len(points), np.int64)
+    for row in range(len(points)):
+        position = starts[blocks[row]]
+        starts[blocks[row]] += 1
+        _put(ordered, position, _at(points, row, 0))
+        rows[position] = first_row + row
+    return ordered, rows
 
 
 @cached_njit(nogil=True, parallel=True)
@@ -388,13 +412,14 @@ def nearest_in_parallel(
     normals: np.ndarray,
     threads: int,
 ) -> None:
-    """As `nearest_in_range` for all points. Threads take chunks in turn, since a scan's slow points lie together."""
+    """As `nearest_of` for all points. Threads take chunks in turn, since a scan's slow points lie together."""
+    turns = len(points) // (threads * _CHUNK) + 1
+    size = len(points) // (threads * turns) + 1
     for thread in prange(threads):
         tree, grid = (boxes, links, leaves), ((corner[0], corner[1], corner[2]), width, cells, groups, members)
-        found = (faces, distances, feet, normals)
-        for start in range(np.int64(thread) * _CHUNK, len(points), threads * _CHUNK):
-            end = min(start + _CHUNK, len(points))
-            nearest_in_range(surfaces, triangles, tree, grid, points, within, found, start, end)
+        for start in range(np.int64(thread) * size, len(points), threads * size):
+            ordered, rows = _by_block(points[start : start + size], start, grid)
+            nearest_of(surfaces, triangles, tree, grid, ordered, rows, within, (faces, distances, feet, normals))
 
 
 @cached_njit(nogil=True, _nrt=False, **_OPTIONS)
