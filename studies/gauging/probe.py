@@ -24,14 +24,21 @@ def compensated_points(
     ]
     aligned, points = AlignedScan(Drawing(tuple(offset)), centres, probed), dict(centres)
     for name in probed:
-        feature = aligned[name]
-        faces = cad_surface(drawing.by_name[name]) if feature.feature.faces else None
-        if faces and (feature.feature.is_width or feature.feature.traits.is_target):  # its faces may be curved
-            outward = faces.moved(aligned.drawing_from_scan.inverse).normals(centres[name])
-        else:
-            outward = feature.outside * feature.gaussian.normals(centres[name])
-        points[name] = centres[name] - radii[name] * outward
+        points[name] = centres[name] - radii[name] * _outward(aligned, name, centres[name])
+    if surfaces := [name for name in probed if drawing.by_name[name].traits.is_free_form]:
+        aligned = AlignedScan(drawing, points, probed)  # the centres lay off their faces, and pulled the first one
+        for name in surfaces:
+            points[name] = centres[name] - radii[name] * _outward(aligned, name, centres[name])
     return points
+
+
+def _outward(aligned: AlignedScan, name: str, centres: np.ndarray) -> np.ndarray:
+    """The normals out of the material. The CAD faces of a target, or of the ends of a slot, may be curved."""
+    scanned = aligned[name]
+    drawn = scanned.feature
+    if drawn.faces and (drawn.is_width or drawn.traits.is_target) and (faces := cad_surface(drawn)):
+        return faces.moved(aligned.drawing_from_scan.inverse).normals(centres)
+    return scanned.outside * scanned.gaussian.normals(centres)
 
 
 def _offset(feature: Feature, radius: float) -> Feature:

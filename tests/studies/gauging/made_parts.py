@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from scans.synthetic.cad import scan_solid
+from virtualgauge.drawing.callouts import Callout
 from virtualgauge.drawing.frames import Family
 from virtualgauge.features.nominal import nominal_surface
 
@@ -73,9 +74,11 @@ def faults(drawing, solid):
 
 
 def may_change(drawing, solid, faces):
-    """The checks that rest on any of these faces."""
+    """The checks that rest on any of these faces, or must be met together with one that does."""
     touched = {feature.name for feature in drawing.features if faces & body_faces(feature, solid)}
-    return {check.name for check in drawing.checks if touched & set(check.involved)} | {f"{n} size" for n in touched}
+    resting = [check for check in drawing.checks if touched & set(check.involved)]
+    partners = [other.check for check in resting for other in Callout(drawing, check, check.features).partners]
+    return {check.name for check in resting + partners} | {f"{name} size" for name in touched}
 
 
 def raw_scan(drawing, solid, count, fault=None, seed=0, noise=NOISE):
