@@ -21,8 +21,8 @@ from studies import api
 from studies.examples import write_examples
 from studies.views.charts import picture
 from studies.views.document import Chart, Picture3D
-from studies.views.still import still
 from studies.views.scene import LIT
+from studies.views.still import still
 
 IMAGES = Path(__file__).resolve().parent / "images"
 
@@ -49,13 +49,13 @@ def pictures() -> Iterator[tuple[str, Image.Image]]:
 
 
 def app_screenshot() -> Image.Image:
-    """The Design page on the X-ray loop, with a contributor chosen. It needs the extra `test`."""
+    """The Design page on the pump, with a contributor chosen. It needs the extra `test`."""
     from tests.studies.app import driving
 
     with driving.running_app(Path.cwd()) as address, driving.chromium() as browser:
         page = browser.new_page(viewport=driving.LAPTOP)
         page.set_default_timeout(driving.PATIENCE_MS)
-        page.goto(address.replace("/?", "/design?model=xray.xlsx&"))
+        page.goto(address.replace("/?", "/design?model=pump.toml&"))
         page.locator(".stage canvas").first.wait_for()
         page.locator(".contributor").first.click()
         page.wait_for_function(f"JSON.stringify(document.querySelector('.js-plotly-plot').data).includes('{LIT}')")

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -32,6 +33,7 @@ from studies.views.figure import plotly_figure
 from studies.views.scene import Pick
 
 _CONTRIBUTORS_SHOWN = 8
+_SECONDS_OF_A_LONG_ANALYSIS = 1.5
 _SECONDS_BEFORE_PICTURES = 0.3  # the figures go first, and quick edits skip the pictures
 
 
@@ -44,7 +46,7 @@ class DesignPage(Page):
         self._model: Model | None = None
         self._requirement = self._contributor = ""
         self._chart_lane, self._scene_lane = self.side_lane(), self.side_lane()
-        with ui.splitter(horizontal=True, value=55, limits=(15, 85)).classes("work fill flat") as self._work:
+        with ui.splitter(horizontal=True, value=55, limits=(15, 85)).classes("work fill") as self._work:
             with self._work.before:
                 self._parts = _Parts(self, self._save_rows, self._toggle_size)
             with self._work.after:
@@ -55,6 +57,8 @@ class DesignPage(Page):
             self._chart = ui.element("img").classes("chart")
             self._remarks = box("stack")
         self._chart.visible = False
+        if not any(map(self.file.current().grid, ("stack", "loop", "features"))):
+            self._work.classes("flat")
         with self._results:
             ui.label("Working out the stack-up…").classes("faint")
 
@@ -76,6 +80,7 @@ class DesignPage(Page):
         try:
             run = ModelRun.of(self.workspace, self.name, self.choices)
             self.show_command(run.command)
+            self.later(self._draw_parts_early(run))
             self._model, result, problems = await self.outcome(partial(_study, run))
         except InputError as error:
             self._model, result, problems = None, None, error.problems
@@ -84,7 +89,8 @@ class DesignPage(Page):
         faults = located(problems, self.snapshot.grids)
         self._sheet.mark(faults, located(notes, self.snapshot.grids))
         self._show_results(faults)
-        self._show_remarks([*problems, *notes], notes)
+        is_unclear = any(map(asks_for_mapping, [*problems, *notes])) or any(map(self._is_about_layout, faults))
+        self._show_remarks(notes, is_unclear)
         self._limits.visible = pieces.lacks_limits(self._model, self.choices)
         await asyncio.sleep(_SECONDS_BEFORE_PICTURES)
         if self.result is result and not self.lane.is_busy:
@@ -135,9 +141,13 @@ class DesignPage(Page):
                         ui.label(each.name).classes("fill cut")
                         ui.label(f"{each.share:.1%}").classes("figure")
 
-    def _show_remarks(self, messages: Sequence[str], notes: Sequence[str]) -> None:
+    def _is_about_layout(self, fault: Remark) -> bool:
+        grid = self.snapshot.grid(fault.grid or "")
+        return grid is not None and (not grid.header_row or fault.row in (None, grid.header_row))
+
+    def _show_remarks(self, notes: Sequence[str], is_unclear: bool) -> None:
         with self._remarks.clear():
-            if any(map(asks_for_mapping, messages)) and not is_toml(self.snapshot.content, self.file.path):
+            if is_unclear and self.snapshot.grids and not is_toml(self.snapshot.content, self.file.path):
                 button("Point at the columns", "view_column", lambda: self.attempt(self._ask_for_columns), main=True)
             if self._model and not self.snapshot.is_editable:
                 ui.label(
@@ -194,6 +204,16 @@ class DesignPage(Page):
             has_picture = await self._parts.show(partial(Scenery, model, document), self._scene_lane)
             self._work.classes("" if has_picture else "flat", remove="flat")
 
+    async def _draw_parts_early(self, run: ModelRun) -> None:
+        """Faces can be picked while a long analysis runs, or while its kernels compile."""
+        snapshot = self.snapshot
+        await asyncio.sleep(_SECONDS_OF_A_LONG_ANALYSIS)
+        if self.snapshot is snapshot and self.lane.is_busy:
+            with suppress(InputError):  # the analysis names the faults
+                model = await self.outcome(lambda _: run.read(), self._scene_lane)
+                if model.features:
+                    await self._parts.show(partial(Scenery, model, None), self._scene_lane)
+
     def _toggle_size(self) -> None:
         self._work.value = 85 if self._work.value < 85 else 55
 
@@ -237,7 +257,8 @@ class _Parts:
                 self._build_tools()
                 icon_button("Larger or smaller picture", "height", resize)
             self._viewer = Viewer(self._toggle)
-            self._caption = ui.label().classes("hint faint small cut")
+            self._caption = ui.label("The picture comes once the model can be read.").classes("hint faint small cut")
+        self._bar.visible = False
 
     async def show(self, build: Callable[[], Scenery], lane: Lane) -> bool:
         """Whether there is anything to show."""

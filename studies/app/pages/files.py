@@ -163,7 +163,7 @@ class FilesPage(Page):
         kinds = {"stack": "A 1D stack: a chain of lengths and its gap", "loop": "A 3D loop, or a part with GD&T"}
         with dialog("New model") as opened:
             name = field(ui.input("Name", value="my model")).props("autofocus")
-            kind = ui.radio(kinds, value="stack").props("dense")
+            kind = ui.radio(kinds, value="stack")
             suffix = field(ui.select({".xlsx": "Excel workbook", ".toml": "TOML text"}, label="Kept as", value=".xlsx"))
             ui.label("It starts with a small example for you to type over.").classes("faint small")
             dialog_buttons(opened, "Create", lambda: self.attempt(create))

@@ -1,6 +1,6 @@
 """Inspect: from the lot to a part to a check, on the coloured model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import date
 from functools import partial
@@ -166,8 +166,9 @@ class InspectPage(Page):
             pieces.messages(problems, "problem")
             self._offer_columns(problems)
 
-    def _offer_columns(self, messages: tuple[str, ...]) -> None:
-        if self._run and any(map(asks_for_mapping, messages)):
+    def _offer_columns(self, messages: Sequence[str]) -> None:
+        """For the tables that these messages find fault with."""
+        if self._run and messages:
             with box("line wrapping"):
                 for file, owner in pieces.tables_among(self.workspace, self._run.files, messages):
                     action = partial(self.attempt, partial(self._show_columns, file, owner))
@@ -199,7 +200,8 @@ class InspectPage(Page):
         with box("stack tight"):
             for finding in (lot, *(each for each in others if each.subject not in names)):
                 pieces.finding(finding)
-        self._offer_columns((*(f"{each.subject}: {each.reason}" for each in document.findings), *document.notes))
+        unread = [*(str(file.path) for file in result.study.unreadable), *(item.file for item in result.study.left_out)]
+        self._offer_columns([*unread, *filter(asks_for_mapping, [lot.reason, *document.notes])])
         if parts:
             ui.label("Parts, worst first").classes("heading")
             self._list(parts, lambda finding: (finding.subject, ""))

@@ -16,7 +16,6 @@ from studies.app.pages.columns import ColumnsDialog
 from studies.app.pages.page import Page
 from studies.app.pages.pieces import box, button, drop_zone, field, icon_button, link_to
 from studies.app.runs import LoosenRun
-from studies.app.wording import asks_for_mapping
 from studies.loosening import tables, wording
 from studies.loosening.rewrite.copy import output_suffixes
 from studies.loosening.study import LooseningStudy
@@ -124,7 +123,7 @@ class LoosenPage(Page):
             pieces.messages(problems, "problem")
             button("Open in Design", "edit", lambda: ui.navigate.to(link_to("/design", model=self.name)))
         with self._remarks.clear():
-            self._offer_columns(problems)
+            self._offer_columns(tuple(problem for problem in problems if not problem.startswith(self.name)))
 
     def _show_proposal(self, result: api.StudyResult[LooseningStudy]) -> None:
         study, document = result.study, result.document
@@ -132,14 +131,14 @@ class LoosenPage(Page):
             for finding in document.findings:
                 pieces.finding(finding)
         with self._remarks.clear():
-            self._offer_columns(tuple(document.notes))
+            self._offer_columns(tuple(note for note in document.notes if "--measured-" in note))
             pieces.advice_and_notes(document.advice, document.notes)
         self._accept.enabled = study.allocation.assembly is not None and study.allocation.verdict is not Verdict.FAIL
         self._limits.visible = pieces.lacks_limits(study.model, self.choices)
 
     def _offer_columns(self, messages: tuple[str, ...]) -> None:
         run = self._run
-        if run and any(asks_for_mapping(message) and "--measured-" in message for message in messages):
+        if run and messages:
             for file, owner in pieces.tables_among(self.workspace, run.measured, messages):
                 dialog = partial(ColumnsDialog, self, file, owner, "report", run.measured_table.mapping)
                 button(f"Point at the columns of {file.name}", "view_column", partial(self.attempt, dialog))

@@ -183,15 +183,19 @@ def outermost(names: Iterable[str]) -> list[str]:
 
 
 def tables_among(workspace: Workspace, paths: Sequence[Path], messages: Sequence[str]) -> list[tuple[Path, Path]]:
-    """The first tables that the messages name, or else any; each with the one of `paths` that it belongs to."""
+    """The first tables that the messages name, each with the one of `paths` that it belongs to.
+
+    Without messages, or with one that asks for a mapping, any table will do.
+    """
     found = [
         (file, path)
         for path in paths
         for file in (workspace.tree(name=workspace.name(path)) if path.is_dir() else [path])
         if is_table(file)
     ]
-    named = [pair for pair in found if any(pair[0].name in text for text in messages if asks_for_mapping(text))]
-    return named[:_MOST_OFFERED] or found[:1]
+    named = [pair for pair in found if any(pair[0].name in text for text in messages)]
+    takes_any = not messages or any(map(asks_for_mapping, messages))
+    return named[:_MOST_OFFERED] or (found[:1] if takes_any else [])
 
 
 def is_namesake(name: str, like: str) -> bool:

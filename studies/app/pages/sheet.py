@@ -234,7 +234,7 @@ class SheetEditor:
             definition["editable"] = self._snapshot.is_editable
             if column.field:
                 definition["headerTooltip"] = column.field.note
-            if len(definitions) == 1 and has_headings:
+            if len(definitions) == 1 and is_headed:
                 definition["pinned"] = "left"
             definitions.append(definition)
         if grid.kind == "settings":

@@ -11,7 +11,7 @@ from typing import Any
 
 from scans.errors import InputError, Place
 from scans.tabular.headings import Vocabulary, as_written
-from scans.tabular.numbers import decimal_mark
+from scans.tabular.numbers import decimal_mark, is_number
 from scans.tabular.sheets import Sheet, UnreadableValue, Value, column_letters, shown, split_text
 from scans.tabular.tables import Header, headers
 from scans.tabular.text import decode
@@ -161,8 +161,18 @@ def _in_grid(message: str, grid: Grid) -> Remark | None:
         return Remark(cause, grid.name, row or (names.index(heading) + 1 if heading in names else None), 1)
     if not (row or heading or grid.place.sheet):
         return None
-    column = grid.column(heading) if heading else None
+    column = _column_under(heading, row, grid) if heading else None
     return Remark(f"{heading}: {cause}" if heading and column is None else cause, grid.name, row, column)
+
+
+def _column_under(heading: str, row: int | None, grid: Grid) -> int | None:
+    """A sheet may hold several tables, or one whose headings are known only through a mapping."""
+    if not row or (grid.header_row == 1 and grid.kind != "stack") or (grid.place.sheet or "").startswith("[["):
+        return grid.column(heading)
+    above = ([" ".join(text.split()) for text in texts] for texts in reversed(grid.rows[:row]))
+    wanted = as_written(heading)
+    found = (texts.index(wanted) for texts in above if wanted in texts and not any(map(is_number, texts)))
+    return next(found, grid.column(heading))
 
 
 def _kind(name: str) -> str | None:

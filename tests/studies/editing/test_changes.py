@@ -174,6 +174,26 @@ def test_nothing_is_deleted_that_a_formula_needs(workbook):
     assert loaded(changed(workbook, XLSX, [RemoveTable("Summary")])).sheetnames == ["End float"]
 
 
+def test_libreoffice_opens_the_changed_workbook_and_finds_the_same_sums(workbook, tmp_path, resave):
+    changes = [
+        InsertRow("End float", 3),
+        SetCell("End float", 3, 1, "2"),
+        DeleteRow("End float", 4),
+        RemoveTable("Summary"),
+    ]
+    path = tmp_path / "m.xlsx"
+    path.write_bytes(changed(workbook, path, [*changes, AppendRow("gaps", {"name": "End float", "lower": "0.5"})]))
+    book = loaded(resave(path).read_bytes(), values=True)
+    assert (book["End float"]["B5"].value, len(book["End float"]._charts)) == (40 + 2 - 16, 1)
+    assert list(book["gaps"].values) == [("name", "lower"), ("End float", 0.5)]
+
+
+def test_a_fault_in_a_second_table_is_found_under_its_own_heading():
+    text = "name,nominal,tolerance\na,1,0.1\n\nSecond\nname,tolerance,nominal\nb,wide,2\n"
+    (remark,) = located(['m.csv, row 6, column "tolerance": wrong'], read_grids(text.encode(), CSV))
+    assert remark == Remark("wrong", "table", 6, 1)
+
+
 def test_an_excel_table_grows_with_its_rows_and_keeps_its_headings():
     book = openpyxl.Workbook()
     for row in (["name", "nominal", "tolerance"], ["a", 10, 0.1], ["b", -5, 0.1]):
