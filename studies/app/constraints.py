@@ -24,15 +24,16 @@ _PREFERRED = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
 _NARROWEST, _WIDEST = 1 / 6, 12
 
 
-def constrain(file: ModelFile, epoch: int, run: ModelRun, model: Model, name: str, values: Constraints) -> None:
-    """Save the constraints on one tolerance of `model`, unless the file would then mean something else."""
+def constrain(file: ModelFile, epoch: int, run: ModelRun, name: str, values: Constraints) -> None:
+    """Save the constraints on one tolerance, unless the file would then mean something else."""
+    model = with_callouts(run.read())
 
     def check(content: bytes) -> None:
         with TemporaryDirectory() as folder:
             copy = Path(folder, run.model.name)
             copy.write_bytes(content)
             try:
-                _compare(with_callouts(run.read()), with_callouts(run.read(copy)), name, values)
+                _compare(model, with_callouts(run.read(copy)), name, values)
             except InputError as error:
                 causes = (problem.replace(str(copy), file.name) for problem in error.problems)
                 raise InputError(f'"{name}" cannot take this, and {file.name} is left as it is.', *causes) from None

@@ -25,11 +25,12 @@ class Job(Generic[T]):
         outcome: its result or its exception. A cancelled job has neither, at once, and its work ends the next time
             that it reports progress.
         share: how much is done, from 0 to 1.
+        is_wanted: false once it is cancelled, even if it had finished by then.
     """
 
     def __init__(self, work: Callable[[Progress], T], folder: Path, after: "Job[Any] | None" = None) -> None:
         self.outcome: Future[T] = Future()
-        self.share = 0.0
+        self.share, self.is_wanted = 0.0, True
         self._start = time.monotonic()
         earlier = after._thread if after else None
         self._thread: threading.Thread = threading.Thread(target=self._run, args=(work, folder, earlier), daemon=True)
@@ -40,6 +41,7 @@ class Job(Generic[T]):
         return time.monotonic() - self._start
 
     def cancel(self) -> None:
+        self.is_wanted = False
         self.outcome.cancel()
 
     def join(self, timeout: float | None = None) -> None:

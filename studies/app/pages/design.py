@@ -68,8 +68,8 @@ class DesignPage(Page):
         self._results.classes("stale")
         self._chart.classes("stale")
         self.show_result(None)
-        self._chart_lane.cancel()
-        self._scene_lane.cancel()
+        for lane in (self.lane, self._chart_lane, self._scene_lane):
+            lane.cancel()
         self.later(self._analyze())
 
     def uploaded(self, names: list[str]) -> None:
@@ -105,7 +105,12 @@ class DesignPage(Page):
                 self._show_findings(self.result)
             else:
                 self._show_nothing_to_analyse()
-        self._chart.visible = self._chart.visible and self._chosen is not None
+        chosen = self._chosen
+        self._chart.visible = self._chart.visible and chosen is not None
+        shown = [each.name for each in chosen.contributors[:_CONTRIBUTORS_SHOWN]] if chosen else []
+        if self._contributor and self._contributor not in shown:
+            self._contributor = ""
+            self._parts.light_contributor(None)
 
     def _show_faults(self, faults: Sequence[Remark]) -> None:
         ui.label("To get results, correct this").classes("heading")
@@ -149,7 +154,7 @@ class DesignPage(Page):
         with self._remarks.clear():
             if is_unclear and self.snapshot.grids and not is_toml(self.snapshot.content, self.file.path):
                 button("Point at the columns", "view_column", lambda: self.attempt(self._ask_for_columns), main=True)
-            if self._model and not self.snapshot.is_editable:
+            if self.snapshot.grids and not self.snapshot.is_editable:
                 ui.label(
                     "Only xlsx workbooks can be changed here. Edit this one in Excel, or save it as xlsx."
                 ).classes("note")

@@ -55,6 +55,8 @@ class InspectPage(Page):
         super().look()
         if self._progress and self.lane.job:
             self._progress.value = round(self.lane.job.share, 2)
+            if self._progress.value:
+                self._progress.props(remove="indeterminate")
 
     def refresh(self) -> None:
         self.lane.cancel()
@@ -133,7 +135,9 @@ class InspectPage(Page):
     async def _inspect(self) -> None:
         self._show_only(self._waiting)
         with self._waiting.clear(), empty_state("hourglass_empty", "Inspecting…", ", ".join(self.choices.lot)):
-            self._progress = ui.linear_progress(show_value=False, size="8px").props("rounded").style("width: 22rem")
+            self._progress = (
+                ui.linear_progress(show_value=False, size="8px").props("rounded indeterminate").style("width: 22rem")
+            )
             button("Cancel", None, self._cancel)
         try:
             self._run = None

@@ -7,10 +7,12 @@ from typing import Any
 from nicegui import events, ui
 
 from scans.errors import InputError
+from scans.tabular.mapping import read_mapping
 from stackup.allocation import Proposal
 from studies import api
 from studies.app.constraints import Constraints, Scale, constrain
 from studies.app.kinds import is_drawing
+from studies.app.mappings import keep
 from studies.app.pages import pieces
 from studies.app.pages.columns import ColumnsDialog
 from studies.app.pages.page import Page
@@ -75,6 +77,7 @@ class LoosenPage(Page):
         self._results.classes("stale")
         self._table.classes("stale")
         self._accept.enabled = False
+        self.lane.cancel()
         self.show_result(None)
         self.later(self._loosen())
 
@@ -170,7 +173,7 @@ class LoosenPage(Page):
     def _constrain(self, name: str, values: Constraints) -> None:
         if not (self._run and self._study):
             return
-        change = partial(constrain, self.file, self._epoch, self._run.source, self._study.model, name, values)
+        change = partial(constrain, self.file, self._epoch, self._run.source, name, values)
         if not self.attempt(change) and self.result:
             self._show_rows(self.result.study)
 
@@ -189,6 +192,8 @@ class LoosenPage(Page):
             )
         known = self.result.document.notes if self.result else ()
         result.write()
+        if mapping := run.source.table.mapping:
+            keep(self.workspace, target, "model", read_mapping(mapping))
         self.show_command(run.command(target))
         warnings = [note for note in result.document.notes if note not in known]
         text = " ".join([f"This is {self.name} with the proposed tolerances. The original keeps its own.", *warnings])

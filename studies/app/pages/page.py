@@ -127,8 +127,7 @@ class Page(ABC):
 
     async def outcome(self, work: Callable[[Progress], T], lane: Lane | None = None) -> T:
         """The result of `work`. Its every fault is an InputError. If later work replaces it, this never returns."""
-        lane = lane or self.lane
-        job = lane.start(work)
+        job = (lane or self.lane).start(work)
         try:
             return await asyncio.wrap_future(job.outcome)
         except InputError:
@@ -139,7 +138,7 @@ class Page(ABC):
             logging.getLogger(__name__).exception("A study failed.")
             raise InputError(f"This is a fault of stackgauge, and not of your file: {error!r}") from None
         finally:
-            if lane.job is not job or self._client.is_deleted:
+            if not job.is_wanted or self._client.is_deleted:
                 raise asyncio.CancelledError
 
     def show_result(self, result: "api.StudyResult[Any] | None", folders: Sequence[Path] = ()) -> None:

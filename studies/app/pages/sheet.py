@@ -16,6 +16,7 @@ from studies.app.pages.pieces import box, button, dialog, dialog_buttons, icon_b
 from studies.app.wording import in_app_words
 from studies.model.editing.changes import Change, DeleteRow, InsertRow, RemoveTable, SetCell
 from studies.model.editing.grids import Grid, Remark, blank_grid, is_toml
+from studies.model.read import MAX_ROWS
 from studies.model.schema import FIELDS, SETTINGS, TABLES, Field
 
 _FIRST_COLUMNS = {
@@ -30,6 +31,7 @@ _FIRST_COLUMNS = {
 }
 """What an empty table offers, besides the columns that it requires."""
 _HINT = "Type into a cell, or paste from Excel. Each change is saved to the file at once, and Ctrl+Z undoes it."
+_MOST_ROWS = MAX_ROWS + 200  # a table's, and those above it; a longer sheet is no part of the model
 _CELL = "p.data.cells[p.colDef.colId]"
 _OPTIONS = {
     "rowHeight": 28,
@@ -245,7 +247,10 @@ class SheetEditor:
         is_toml_table = is_toml(self._snapshot.content, self._page.file.path)
         spare = 0 if is_toml_table and grid.kind == "settings" else 1
         last = len(grid.rows) if is_toml_table else grid.last_row
-        rows = {number: self._row(grid, number) for number in range(self._first_row(grid), last + spare + 1)}
+        rows = {
+            number: self._row(grid, number)
+            for number in range(self._first_row(grid), min(last + spare, _MOST_ROWS) + 1)
+        }
         keys: dict[int | None, str] = {
             column.index: key for key, column in self._columns.items() if column.index is not None
         }

@@ -196,6 +196,10 @@ class _Workbook(_Sheet):
         for edit in edits:
             if edit.row in table_headers:
                 raise self.grid.place.error(f"row {edit.row} heads an Excel table. Change its headings in Excel.")
+            if edit.value != "" and xlsx_rows.is_covered(parts, name, edit.row, edit.column):
+                raise self.grid.place.error(
+                    f"this cell of row {edit.row} is merged into another. Type into the first one."
+                )
             if edit.text.startswith("=") and not is_understood(edit.text):
                 raise self.grid.place.error(f"{edit.text} cannot be calculated here. Check it, or type it in Excel.")
         self._type(parts, [*headings, *edits], [Address(name, edit.row, edit.column) for edit in headings])

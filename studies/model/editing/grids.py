@@ -5,6 +5,7 @@ import tomllib
 import zipfile
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,6 @@ from studies.model.editing.formulas import formulas_in
 from studies.model.editing.xlsx_parts import WORKBOOK, Parts
 from studies.model.files.sheets import SHEET_NAMES
 from studies.model.files.toml import with_plain_blanks
-from studies.model.read import MAX_ROWS
 from studies.model.schema import FIELDS, SETTINGS, Field
 from studies.model.stack.words import VOCABULARY
 
@@ -54,7 +54,7 @@ class Grid:
     formulas: Mapping[tuple[int, int], str] = field(default_factory=dict)
     decimal_comma: bool = False
 
-    @property
+    @cached_property
     def fields(self) -> list[Field | None]:
         """What each column is understood as."""
         if self.kind in (None, "settings"):
@@ -63,7 +63,7 @@ class Grid:
         matches = [vocabulary.match(heading) if heading else None for heading in self.headings]
         return [by_name.get(match[0]) if match else None for match in matches]
 
-    @property
+    @cached_property
     def last_row(self) -> int:
         """The last row that holds anything."""
         return max((number for number, row in enumerate(self.rows, start=1) if any(row)), default=self.header_row)
@@ -181,8 +181,6 @@ def _kind(name: str) -> str | None:
 
 
 def _sheet_grid(sheet: Sheet, formulas: Mapping[tuple[int, int], str]) -> Grid:
-    if len(sheet.rows) > 2 * MAX_ROWS:
-        raise sheet.place().error(f"it has {len(sheet.rows):,} rows, which is too many to show.")
     width = max((len(row) for row in sheet.rows), default=0)
     rows = [[*map(_shown, row), *[""] * (width - len(row))] for row in sheet.rows]
     kind, header = _table_on(sheet)

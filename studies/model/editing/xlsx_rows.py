@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from xml.dom.minidom import Element
 from xml.parsers.expat import ExpatError
 
+from openpyxl.utils.cell import range_boundaries
+
 from scans.errors import InputError
 from studies.model.editing.formulas import Address, cells_of, formulas_in
 from studies.model.editing.workbook import calculate_on_opening, row_of
@@ -90,6 +92,15 @@ def excel_tables(parts: Parts, sheet_name: str) -> Iterator[tuple[int, int]]:
         if kind == "table":
             rows = re.findall(r"\d+", parts.read(name).getAttribute("ref"))
             yield int(rows[0]), int(rows[-1])
+
+
+def is_covered(parts: Parts, sheet_name: str, row: int, column: int) -> bool:
+    """Whether a cell is merged into another, so that Excel would not show its value."""
+    for merged in children(parts.read(parts.worksheets()[sheet_name]), "mergeCells", "mergeCell"):
+        left, top, right, bottom = range_boundaries(merged.getAttribute("ref"))
+        if top <= row <= bottom and left <= column <= right and (row, column) != (top, left):
+            return True
+    return False
 
 
 def sheets_named(formula: str) -> set[str]:

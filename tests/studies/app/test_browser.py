@@ -347,7 +347,7 @@ def test_a_long_inspection_can_be_cancelled(page, server):
         Path("many", f"{number}.csv").write_text((EXAMPLES / "flange_good.csv").read_text() + "\n" * number)
     page.goto(f"{server.origin}/inspect?model=many.toml")
     press(page, "many")
-    expect(page.locator(".empty [role=progressbar]")).not_to_have_attribute("aria-valuenow", "0")
+    expect(page.locator(".empty [role=progressbar]")).to_have_attribute("aria-valuenow", re.compile(r"0\.\d+"))
     press(page, "Cancel")
     expect(page.get_by_text("Cancelled")).to_be_visible()
     choose(page, "Scans and reports", "many")

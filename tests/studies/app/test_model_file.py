@@ -111,7 +111,7 @@ def test_a_file_that_is_gone_or_damaged_says_so_and_comes_back(opened):
 
 def constrained(file, name, **values):
     run = ModelRun.of(file.workspace, file.name, Choices())
-    constrain(file, file.current().epoch, run, run.read(), name, values)
+    constrain(file, file.current().epoch, run, name, values)
     return run.read().assembly.tolerances_by_name[name]
 
 

@@ -194,6 +194,12 @@ def test_a_fault_in_a_second_table_is_found_under_its_own_heading():
     assert remark == Remark("wrong", "table", 6, 1)
 
 
+def test_no_value_is_hidden_under_a_merged_cell(workbook):
+    assert loaded(changed(workbook, XLSX, [SetCell("End float", 6, 0, "me")])).active["A6"].value == "me"
+    with pytest.raises(InputError, match="merged"):
+        changed(workbook, XLSX, [SetCell("End float", 6, 1, "1")])
+
+
 def test_an_excel_table_grows_with_its_rows_and_keeps_its_headings():
     book = openpyxl.Workbook()
     for row in (["name", "nominal", "tolerance"], ["a", 10, 0.1], ["b", -5, 0.1]):
