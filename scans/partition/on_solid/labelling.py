@@ -23,7 +23,7 @@ _EXPLAINED = 4.0  # standard deviations
 _LEAST_SCATTER = 0.002  # mm; a face that is nearer than a few times this mislabels nothing that matters
 _MOST_TILT = np.radians(15)
 _STRETCH = 1.5  # an edge moves further than the faces that meet there at a slant
-_LEAST_FITTED, _LEAST_ADOPTED = 0.1, 0.3  # of the points that a face should have
+_LEAST_FITTED, _LEAST_ADOPTED, _WELL_SEEN = 0.1, 0.3, 0.5  # of the points that a face should have
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +97,7 @@ class _Labeller:
         self.residuals = self.heights.copy()
         self.poses, self.offsets = np.tile(np.eye(4), (count, 1, 1)), np.zeros(count)
         self.travel, self.scatters, self.scatter = np.zeros(count), np.zeros(count), np.inf
+        self.is_well_seen = np.bincount(self.hits.face + 1, minlength=count + 1)[1:] > _WELL_SEEN * self.expected
         pairs = [(k, solid.index_of[other]) for k, face in enumerate(solid.faces) for other in face.neighbours]
         self.neighbours = np.array(pairs, int).reshape(-1, 2).T
 
@@ -126,8 +127,11 @@ class _Labeller:
         )
 
     def _allowances(self) -> np.ndarray:
-        """How far each face may reach past its nominal outline, as it and its neighbours are out of place."""
-        travel = self.travel.copy()
+        """How far each face may reach past its nominal outline, as it and its neighbours are out of place.
+
+        No fit shows that a face has slid along itself, so one that is well seen may have gone as far as any other.
+        """
+        travel = np.where(self.is_well_seen, self.travel.max(), self.travel)
         np.maximum.at(travel, self.neighbours[0], self.travel[self.neighbours[1]])
         return _STRETCH * travel
 

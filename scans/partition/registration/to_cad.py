@@ -4,6 +4,8 @@ ICP from all orientations finds the part's rough shape. A near-symmetric part fi
 are all kept, joined by the rotations about its axis that match its small features, and compared on many points.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
@@ -24,6 +26,7 @@ _ROUNDS = 4
 _KEPT = 40  # poses
 _GOOD_SHARE, _LEAST_SHARE = 0.9, 0.6  # of the points, that lie on the mesh
 _HOPELESS = 0.1  # by which a pose's mean loss exceeds the best one's
+_RIVALS = 4  # poses that are tried on the other sides of thin walls
 _FINEST = 0.1  # mm: the least scale of the loss by which poses are compared
 _TYPICAL, _SCATTERS = 0.55, 6  # the loss is so many times as wide as this quantile of the distances
 _DISTINCT = np.radians(4)
@@ -48,7 +51,10 @@ def register_to_cad(cloud: Cloud, cad: CadModel, faces: list[FeatureFace], on_ca
     poses = np.concatenate([poses, *spins, as_scanned])
     poses = icp_point_to_plane(cad, poses, dense[:1500], cad.cell * np.array([2, 1, 1, 0.5, 0.5]))
     costs = cad.misfits(poses, dense[:1500], cad.cell).mean(axis=1)
-    poses = _best_fitting(_distinct(poses, costs, cad, costs.min() + _HOPELESS), dense, cad)
+    poses = _distinct(poses, costs, cad, costs.min() + _HOPELESS)
+    _, best = min((_on_right_side(pose, dense, cad) for pose in poses[:_RIVALS]), key=lambda found: found[0])
+    turned = [_on_right_side(pose, dense, cad)[1] for pose in _near_symmetries(cad)[: 2 * _RIVALS] @ best]
+    poses = _best_fitting(np.concatenate([poses, turned, _near_symmetries(cad)[2 * _RIVALS :] @ best]), dense, cad)
     chosen = _most_useful(poses, dense, [points[:100] - cad.centre for points in on_cad if len(points)])
     best = _polished(poses[chosen], dense[:10_000], cad)
 
@@ -158,6 +164,58 @@ def _spins(pose: np.ndarray, points: np.ndarray, cad: CadModel) -> np.ndarray:
     costs = cad.misfits(spins, points[is_asymmetric][:800], cad.cell / 2).sum(axis=1)
     minima = np.flatnonzero((costs < np.roll(costs, 1)) & (costs <= np.roll(costs, -1)))
     return spins[minima[np.argsort(costs[minima])[:16]]]
+
+
+def _on_right_side(pose: np.ndarray, points: np.ndarray, cad: CadModel) -> tuple[float, np.ndarray]:
+    """The mean loss, and the pose, after shifting a scan through thin walls for as long as it then fits better.
+
+    Cells are too coarse for such walls: the scan of one side may have come to rest on the other.
+    """
+    scale, starts, least = max(_FINEST, cad.cell / 8), pose[None], np.inf
+    for _ in range(_ROUNDS):
+        found = icp_point_to_plane(cad, starts, points[:300], scale * np.array([3, 2, 1]), exact=True)
+        costs = cad.misfits(found, points[:1500], scale, exact=True).mean(axis=1)
+        if costs.min() >= least:
+            break
+        least, pose = float(costs.min()), found[costs.argmin()]
+        shifts = _through_walls(transformed(points[:200], pose[None])[0] + cad.centre, cad)
+        if not len(shifts):
+            break
+        starts = pose_stack(np.tile(pose[:3, :3], (len(shifts), 1, 1)), pose[:3, 3] + shifts)
+    return least, pose
+
+
+def _through_walls(points: np.ndarray, cad: CadModel) -> np.ndarray:
+    """The commonest steps (k, 3) from the faces at these points to faces that lie back to back with them."""
+    surface = cad.solid.surface()
+    near = surface.nearest(points, cad.cell)
+    near = near.take(np.flatnonzero(near.face >= 0))
+    steps = []
+    for depth in cad.cell * np.array([0.25, 0.6, 1.5]):
+        behind = surface.nearest(near.foot - depth * near.normal)
+        steps.append((behind.foot - near.foot)[np.sum(behind.normal * near.normal, axis=1) < -0.95])
+    found = np.concatenate(steps)
+    _, first, counts = np.unique(np.round(4 * found / cad.cell), axis=0, return_index=True, return_counts=True)
+    commonest = np.argsort(-counts)[:6]
+    return found[first[commonest[counts[commonest] > 0.03 * len(points)]]]
+
+
+@lru_cache(maxsize=2)
+def _near_symmetries(cad: CadModel) -> np.ndarray:
+    """The quarter and half turns (m, 4, 4), about its principal axes or the drawing's, that leave a part much alike.
+
+    The first is no turn, or as good.
+    """
+    points, turns = cad.samples[:4000, :3], []
+    vertices = cad.solid.mesh.vertices - cad.centre
+    for axes in (np.eye(3), np.linalg.eigh(np.cov(cad.samples[:100_000, :3].T))[1]):
+        along = axes.T @ vertices.T
+        middle = axes @ (along.min(axis=1) + along.max(axis=1)) / 2
+        rotations = axes @ Rotation.create_group("O").as_matrix() @ axes.T
+        turns.append(pose_stack(rotations, middle - rotations @ middle))
+    found = icp_point_to_plane(cad, np.concatenate(turns), points[:300], cad.cell * np.array([2, 1, 0.5]))
+    costs = cad.misfits(found, points[:1000], cad.cell).mean(axis=1)
+    return _distinct(found, costs, cad, _HOPELESS)
 
 
 def _best_fitting(poses: np.ndarray, points: np.ndarray, cad: CadModel) -> np.ndarray:

@@ -108,6 +108,19 @@ def test_a_feature_that_is_made_wrong_keeps_its_points_and_fails_alone(solid, fo
     assert (checks[check].value or checks[check].sizes.inscribed) == approx(value, abs=0.01)
 
 
+def test_a_face_that_has_slid_along_itself_is_no_burr_on_its_neighbour(solid):
+    moved = dict.fromkeys([face_at(solid, DOME), face_at(solid, (80, 25, 4))], shift(0, 0, 0.8))
+    points, _ = scan_solid(solid, COUNT, noise=NOISE, moved=moved)
+    assert not_passed(results(points, drawing_of(solid))) == {}
+
+
+def test_a_burr_on_an_outer_edge_fails_flatness_though_another_face_is_out_of_place(solid):
+    points, entities = scan_solid(solid, 2 * COUNT, noise=NOISE, moved={face_at(solid, DOME): shift(0, 0, 0.8)})
+    is_burr = (entities == face_at(solid, (30, 22, 8))) & (points[:, 1] < 0.6) & (np.abs(points[:, 0] - 30) < 3)
+    points[is_burr, 2] += 0.2
+    assert results(points, drawing_of(solid))["flat"].value == approx(0.2, abs=0.02)
+
+
 def test_an_eccentric_bore_in_a_thin_tube_is_measured(folder):
     def tube(shifted):
         return built(
@@ -180,6 +193,18 @@ def test_half_a_scan_is_registered_and_what_it_lacks_is_undecided(solid):
     assert split.drawing_from_scan[:3, :3] == approx(turn.inv().as_matrix(), abs=1e-4)
     assert split.coverage["A"] == approx(0.6, abs=0.07)
     assert set(split.doubts) == {"wall"}
+
+
+@pytest.mark.parametrize("view", [(0.3, 0.8, 0.5), (-0.6, 0.4, -0.7)])
+def test_one_view_of_a_thin_cover_is_put_on_the_right_side_of_its_walls(folder, view):
+    holes = [cylinder((x, y, 38), 6, 2) for x, y in ((40, 40), (200, 60), (150, 150))]
+    cover = built(box((0, 0, 0), (300, 200, 40)), minus=[box((2, 2, 0), (298, 198, 38)), *holes])
+    solid = solid_of(cover, folder, "cover")
+    points, _ = scan_solid(solid, 120_000, noise=NOISE)
+    points = points[solid.surface().nearest(points).normal @ view > 0.2]
+    scanned = Rotation.from_rotvec((1, -2, 0.5)).apply(points)
+    split = partition(scanned, Drawing([Feature("all", "surface")], []), cad=solid)
+    assert np.abs(split.deviations.points - points).max() < 0.01
 
 
 def test_a_shallow_mark_settles_the_pose_of_a_large_plate(folder):
