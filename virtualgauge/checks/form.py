@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 
@@ -23,9 +22,10 @@ from virtualgauge.inspection.alignment import gaussian_start
 from virtualgauge.inspection.callout_gauge import gauge_callout
 from virtualgauge.inspection.datums import DatumSystems
 from virtualgauge.inspection.results import CheckResult
-from virtualgauge.inspection.worst_zone import LocalZone, worst_zone
+from virtualgauge.inspection.worst_zone import LocalZone, worst_of_bounded, worst_zone
 
 _BOW, _BARREL = (1, 2), (0, 2)  # as terms of the form model
+_BATCH = 200_000  # points of unit areas that are fitted at a time
 _EVERY_START = 64  # distinct places; of more, a unit length starts at every eighth of itself
 
 
@@ -39,7 +39,7 @@ def flatness(callout: Callout, systems: DatumSystems, brief: bool) -> CheckResul
         raise UndecidableError(f'Three points always lie in a plane. The flatness of "{feature.name}" needs more.')
     if not callout.zone.per:
         return gauge_callout(callout, systems, brief)
-    return worst_zone(callout, feature, _unit_areas(callout, feature, points, pose), "unit area")
+    return worst_of_bounded(callout, feature, _unit_areas(callout, feature, points, pose), "unit area")
 
 
 def straightness(callout: Callout, systems: DatumSystems, brief: bool) -> CheckResult:
@@ -168,17 +168,44 @@ def _unit_lengths(stations: np.ndarray, per: tuple[float, ...]) -> Iterator[np.n
                 yield rows
 
 
-def _unit_areas(callout: Callout, feature: ScannedFeature, points: np.ndarray, pose: Pose) -> Iterator[LocalZone]:
-    """Circles, or rectangles whose first side lies along the face's length, or square to the zone's normal."""
+def _unit_areas(
+    callout: Callout, feature: ScannedFeature, points: np.ndarray, pose: Pose
+) -> Iterator[tuple[float, LocalZone]]:
+    """Circles, or rectangles whose first side lies along the face's length, or square to the zone's normal.
+
+    Each comes with its range about its least-squares plane, the greatest first. There may be 100,000s, of which few
+    need to be solved.
+    """
     plane, per = feature.gaussian, callout.zone.per
     if callout.zone.normals:
         along = np.cross(plane.axis, np.array(callout.zone.normals[0]) @ pose.rotation)
     else:
         along = _long_side(plane, points)
     u, v = np.array([along, np.cross(plane.axis, along)]) @ (points - plane.centre).T / np.linalg.norm(along)
-    for rows in _rectangles(u, v, *per) if len(per) == 2 else _circles(u, v, per[0]):
-        if len(rows) > 3 and (spread := spread_of(points[rows])).extents[1] > spread.extents[0] / 20:
-            yield LocalZone(Surface(Shape.PLANE, spread.centroid, spread.axes[2]).moved(pose), points[rows], FREE, pose)
+    windows = _rectangles(u, v, *per) if len(per) == 2 else _circles(u, v, per[0])
+    areas, local = [rows for rows in windows if len(rows) > 3], np.array([u, v, plane.heights(points)])
+    ends = np.cumsum([len(rows) for rows in areas])
+    batches = np.split(np.arange(len(areas)), np.flatnonzero(np.diff(ends // _BATCH)) + 1) if areas else []
+    ranges = np.concatenate([[], *(_ranges(local, [areas[k] for k in batch]) for batch in batches)])
+    for k in np.argsort(-ranges):
+        if (spread := spread_of(patch := points[areas[k]])).extents[1] > spread.extents[0] / 20:
+            middle = Surface(Shape.PLANE, spread.centroid, spread.axes[2]).moved(pose)
+            yield float(ranges[k]), LocalZone(middle, patch, FREE, pose)
+
+
+def _ranges(local: np.ndarray, areas: list[np.ndarray]) -> np.ndarray:
+    """For each area's columns of (u, v, height), (3, n), the range of the heights about their least-squares plane."""
+    sizes = np.array([len(rows) for rows in areas])
+    starts, members = np.cumsum(sizes) - sizes, local[:, np.concatenate(areas)]
+    u, v, heights = members - np.repeat(np.add.reduceat(members, starts, axis=1) / sizes, sizes, axis=1)
+    uu, uv, vv, uh, vh = (
+        np.add.reduceat(a * b, starts) for a, b in ((u, u), (u, v), (v, v), (u, heights), (v, heights))
+    )
+    determinant = uu * vv - uv**2 + 1e-9 * (uu + vv) ** 2 + 1e-300
+    heights -= u * np.repeat((uh * vv - vh * uv) / determinant, sizes) + v * np.repeat(
+        (vh * uu - uh * uv) / determinant, sizes
+    )
+    return np.maximum.reduceat(heights, starts) - np.minimum.reduceat(heights, starts)
 
 
 def _rectangles(u: np.ndarray, v: np.ndarray, length: float, width: float) -> Iterator[np.ndarray]:
@@ -190,7 +217,9 @@ def _circles(u: np.ndarray, v: np.ndarray, diameter: float) -> Iterator[np.ndarr
 
     lattice = [np.linspace(c.min(), c.max(), 2 * int(np.ptp(c) / diameter * 4 + 0.51) + 1) for c in (u, v)]
     tree = KDTree(np.column_stack([u, v]))
-    return (np.array(tree.query_ball_point(centre, diameter / 2 + 1e-4), int) for centre in product(*lattice))
+    for along in lattice[0]:
+        centres = np.column_stack([np.full(len(lattice[1]), along), lattice[1]])
+        yield from (np.array(rows, int) for rows in tree.query_ball_point(centres, diameter / 2 + 1e-4))
 
 
 def _windows(stations: np.ndarray, length: float) -> Iterator[np.ndarray]:

@@ -36,8 +36,16 @@ class LocalZone(NamedTuple):
 
 def worst_zone(callout: Callout, feature: ScannedFeature, zones: Iterable[LocalZone], what: str) -> CheckResult:
     """The result of the zone that must be widest. No zone is solved that is already narrower than that at its start."""
+    bounded = sorted(((zone.width_at_start, zone) for zone in zones), key=lambda pair: -pair[0])
+    return worst_of_bounded(callout, feature, bounded, what)
+
+
+def worst_of_bounded(
+    callout: Callout, feature: ScannedFeature, zones: Iterable[tuple[float, LocalZone]], what: str
+) -> CheckResult:
+    """As `worst_zone`, for zones that come with an upper bound on their width, the greatest first."""
     tolerance, worst, widest = callout.tolerance(feature.name), None, -math.inf
-    for bound, zone in sorted(((zone.width_at_start, zone) for zone in zones), key=lambda pair: -pair[0]):
+    for bound, zone in zones:
         if bound <= widest + 1e-9:
             break
         fit = _gauge(feature, zone, tolerance).fit()
