@@ -25,6 +25,8 @@ from scans.tabular.text import read_bytes
 from virtualgauge.common.units import LENGTHS
 from virtualgauge.drawing.standards import Standard
 
+MOST_PARTS = 2000
+
 _MEANINGLESS_NAMES = re.compile(r"((solid|compound|body|none|unnamed)[ _]?\d*|open.cascade.*)?", re.IGNORECASE)
 
 
@@ -111,6 +113,10 @@ def model_unit(millimetres: float) -> str:
 
 def _read_step(path: Path) -> CadFile:
     exchange, geometry = read_exchange(path), read_step(path)
+    if len(geometry.parts) > MOST_PARTS:
+        raise InputError(
+            f"{path}: the assembly has over {MOST_PARTS:,} parts, which is the limit. Export a subassembly."
+        )
     boundaries = {id(part.solid): Boundary(part.solid, part.loose) for part in geometry.parts}
     is_one_product = len(boundaries) == 1
     by_product = read_annotations(exchange, as_one_part=is_one_product)

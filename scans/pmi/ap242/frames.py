@@ -222,15 +222,16 @@ def letter_of(datum: Entity) -> str:
 
 def read_datum(datum: Entity, aspects: Aspects) -> DatumDefinition:
     features = [feature for feature in aspects.datum_features[datum] if not feature.is_a(*_TARGETS)]
-    targets = [_target(t, letter_of(datum), aspects) for t in aspects.datum_features[datum] if t.is_a(*_TARGETS)]
+    placed = dict.fromkeys(feature for feature in aspects.datum_features[datum] if feature.is_a(*_TARGETS))
+    targets = [_target(target, letter_of(datum), rank, aspects) for rank, target in enumerate(placed, start=1)]
     subject = Subject.union(map(aspects.subject, features))
     if not subject.has_geometry:
         subject = Subject.union(map(aspects.subject_by_callout, [datum, *features]))
     return DatumDefinition(subject, tuple(sorted(targets, key=lambda target: (len(target.label), target.label))))
 
 
-def _target(entity: Entity, letter: str, aspects: Aspects) -> DatumTarget:
-    number = re.sub(r"\D", "", entity.record("DATUM_TARGET").text(-1))
+def _target(entity: Entity, letter: str, rank: int, aspects: Aspects) -> DatumTarget:
+    number = re.sub(r"\D", "", entity.record("DATUM_TARGET").text(-1)) or str(rank)
     shape = entity.record("SHAPE_ASPECT").text(1).lower()
     target = DatumTarget(letter + number, shape, aspects.subject(entity))
     for _, representation in aspects.properties[entity]:

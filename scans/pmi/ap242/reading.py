@@ -72,8 +72,9 @@ def _listed_if_unread(annotations: Annotations, what: str, entity: Entity) -> It
 def _define(datums: dict[str, DatumDefinition], letter: str, definition: DatumDefinition) -> None:
     """Some systems write a datum anew for each of its symbols."""
     known = datums.get(letter, DatumDefinition(Subject()))
-    targets = {target.label: target for target in (*known.targets, *definition.targets)}
-    datums[letter] = DatumDefinition(Subject.union([known.subject, definition.subject]), tuple(targets.values()))
+    labels = {target.label for target in known.targets}
+    targets = (*known.targets, *(target for target in definition.targets if target.label not in labels))
+    datums[letter] = DatumDefinition(Subject.union([known.subject, definition.subject]), targets)
 
 
 def _notes(aspects: Aspects) -> Iterator[tuple[Entity, Note]]:

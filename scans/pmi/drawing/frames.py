@@ -19,6 +19,7 @@ from virtualgauge.features.nominal import Feature
 from virtualgauge.geometry.pose import PARALLEL, are_parallel
 
 _FEW_PLANES = 4
+_NOTHING = 1e-5  # mm; a model's cells are not written finer
 
 
 class FrameConverter:
@@ -62,7 +63,7 @@ class FrameConverter:
             name,
             frame.kind,
             tuple(features),
-            frame.value,
+            frame.value if abs(frame.value) > _NOTHING else 0.0,
             frame.modifier,
             datums,
             zone,

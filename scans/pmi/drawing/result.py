@@ -1,8 +1,10 @@
 """A part's features and checks under their final names."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import count
 
 from scans.cad.features import Boundary
 from scans.cad.recognition import member_names, patterns
@@ -45,10 +47,12 @@ def feature_names(
     names: dict[str, str] = {}
     groups: dict[str, list[str]] = {}
     for label, members in sorted(given.items(), key=lambda item: (len(item[1]) > 1, item[0])):
+        label = re.sub(r"[^\w ]", "_", label) or "datum"  # a hyphen or bar would split it in a cell
         unnamed = [features[member] for member in members if member not in names and member in features]
         ordered = [feature.name for pattern in patterns(unnamed, boundary).values() for feature in pattern]
-        numbered = [f"{label}{number}" for number in range(1, len(given) + len(features) + 2)]
-        free = [label] if len(members) == 1 else [name for name in numbered if name not in {*names.values(), *given}]
+        used = set(names.values())
+        numbered = (name for number in count(1) if (name := f"{label}{number}") not in used and name not in given)
+        free = [label] if len(members) == 1 and label not in used else numbered
         names |= dict(zip(ordered, free, strict=False))
         groups[label] = [names[member] for member in ordered]
     names = dict(sorted(names.items(), key=lambda item: (item[1].rstrip("0123456789"), len(item[1]), item[1])))

@@ -27,7 +27,6 @@ from virtualgauge.common.units import LENGTHS
 from virtualgauge.features.nominal import Feature
 
 TABLES = ("loop", "features", "checks", "joints", "fits", "not_converted")
-MOST_PARTS = 2000
 MOST_FEATURES = 5000
 """An assembly with more gets only those that touch or have a tolerance."""
 
@@ -73,8 +72,6 @@ def source_from_cad(path: Path) -> Source:
 
 def cad_tables(cad: CadFile, options: ImportOptions, unit: str | None = None) -> CadTables:
     """The model of a CAD file, in its own unit unless another is asked for."""
-    if len(cad.parts) > MOST_PARTS:
-        raise InputError(f"The assembly has {len(cad.parts):,} parts, and the limit is {MOST_PARTS:,}. Export fewer.")
     notation, is_assembly = Notation(unit or cad.unit), len(cad.parts) > 1
     parts = named_parts(cad.parts) if is_assembly else {"": cad.parts[0]}
     products = {part.boundary: part for part in parts.values()}
