@@ -157,7 +157,10 @@ class ExchangeFile:
 
     def of_type(self, *types: str) -> list[Entity]:
         """The entities that are written with any of these types, by number."""
-        return [self[number] for number in sorted({n for name in types for n in self._by_type.get(name, ())})]
+        return [self[number] for number in self.numbers_of(*types)]
+
+    def numbers_of(self, *types: str) -> list[int]:
+        return sorted({number for name in types for number in self._by_type.get(name, ())})
 
     @cached_property
     def _by_type(self) -> dict[str, list[int]]:

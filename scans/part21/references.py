@@ -14,7 +14,11 @@ MAX_ASSEMBLY_DEPTH = 64
 MAX_INSTANCES = 100_000
 
 _NUMBER = re.compile(r"#(\d+=?)")
-_APPEARANCE = re.compile(r"STYLE|PRESENTATION_LAYER|PRESENTATION_REP|COLOUR|DRAUGHTING|ANNOTATION|INVISIBILITY")
+_INCIDENTAL = re.compile(
+    r"STYLE|(?<!RE)PRESENTATION|COLOUR|DRAUGHTING|ANNOTATION|INVISIBILITY|CAMERA"
+    r"|APPROVAL|PERSON|ORGANIZATION|DATE_|SECURITY|CATEGORY|CC_DESIGN"
+)
+"""Appearance and administration. No result rests on them, so a faulty reference from one is let pass."""
 _OWN_SUBJECTS = ("DIMENSIONAL_SIZE_WITH_DATUM_FEATURE", "DIMENSIONAL_LOCATION_WITH_DATUM_FEATURE", "DATUM_FEATURE")
 """AP242 has a datum feature that is its own dimension name itself."""
 _USAGES = ("NEXT_ASSEMBLY_USAGE_OCCURRENCE", "ASSEMBLY_COMPONENT_USAGE", "QUANTIFIED_ASSEMBLY_COMPONENT_USAGE")
@@ -25,12 +29,12 @@ def check_references(file: ExchangeFile, code: str) -> None:
     numbers, sources, named = _references(code[code.index("ENDSEC;DATA") :])
     order = np.argsort(numbers)
     targets = order[np.searchsorted(numbers, named, sorter=order).clip(max=len(numbers) - 1)]
-    is_missing = numbers[targets] != named
-    for source, target in zip(numbers[sources[is_missing]].tolist(), named[is_missing].tolist(), strict=True):
-        if not any(map(_APPEARANCE.search, file[source].types)):  # a lost colour changes no result
-            raise file[source].error(f"it refers to #{target}, which is not in the file. Export the file again.")
-    may_loop = np.isin(numbers, [entity.number for entity in file.of_type(*_OWN_SUBJECTS)])
-    is_followed = ~is_missing & ~((sources == targets) & may_loop[sources])
+    is_incidental = np.isin(numbers, file.numbers_of(*filter(_INCIDENTAL.search, file.types)))[sources]
+    if (missing := np.flatnonzero((numbers[targets] != named) & ~is_incidental)).size:
+        source, target = file[int(numbers[sources[missing[0]]])], named[missing[0]]
+        raise source.error(f"it refers to #{target}, which is not in the file. Export the file again.")
+    may_loop = np.isin(numbers, file.numbers_of(*_OWN_SUBJECTS))
+    is_followed = ~is_incidental & ~((sources == targets) & may_loop[sources])
     _check_chains(file, numbers, sources[is_followed], targets[is_followed])
 
 

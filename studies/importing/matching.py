@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,11 +15,12 @@ _LEAST_COSINE = 0.9
 _BY_NAME = re.compile(r"[A-Z]{1,2}|(other|all) faces")
 """A datum is what its letter stands for, wherever that is."""
 
-Costs = Callable[[Sequence[Values], Sequence[Values]], np.ndarray]
 
+def pairs(table: str, old: Sequence[Values], new: Sequence[Values], has_parts: bool) -> dict[int, int]:
+    """By the index of a new row, that of its old one. Both use the same names for other rows.
 
-def pairs(table: str, old: Sequence[Values], new: Sequence[Values], has_parts: bool) -> dict[int, tuple[int, bool]]:
-    """By the index of a new row, that of its old one, and whether it is in the same place. Both use the same names."""
+    A row of the user's own is taken for a new one only if they say the same.
+    """
     costs = {"loop": _placement_costs, "features": _feature_costs}.get(table, _cell_costs)
     groups: dict[object, tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
     for side, rows in enumerate((old, new)):
@@ -27,18 +28,20 @@ def pairs(table: str, old: Sequence[Values], new: Sequence[Values], has_parts: b
             groups[row.get("part") if has_parts and table != "loop" else ""][side].append(index)
     matched = {}
     for olds, news in (group for group in groups.values() if all(group)):
-        for a, b, cost in _cheapest(costs([old[index] for index in olds], [new[index] for index in news])):
-            matched[news[b]] = (olds[a], cost < _SAME)
+        prices = costs([old[index] for index in olds], [new[index] for index in news])
+        is_own = np.array(["imported" not in old[index] for index in olds])[:, None]
+        prices = np.where(is_own, np.where(prices < _SAME, _SAME, np.inf), prices)
+        matched |= {news[b]: olds[a] for a, b in _cheapest(prices)}
     return matched
 
 
-def _cheapest(costs: np.ndarray) -> list[tuple[int, int, float]]:
+def _cheapest(costs: np.ndarray) -> list[tuple[int, int]]:
     """Pairs from the cheapest on, so that what has not changed is never given up for the sake of what has."""
     possible = np.argwhere(np.isfinite(costs))
     chosen, rows, columns = [], set(), set()
     for row, column in possible[np.argsort(costs[tuple(possible.T)], kind="stable")].tolist():
         if row not in rows and column not in columns:
-            chosen.append((row, column, float(costs[row, column])))
+            chosen.append((row, column))
             rows.add(row)
             columns.add(column)
     return chosen
@@ -96,8 +99,7 @@ def _placement_costs(old: Sequence[Values], new: Sequence[Values]) -> np.ndarray
     turns = _distances(*(numbers(rows, ("rx", "ry", "rz")) for rows in (old, new)))
     apart = distances / (distances.max() or 1.0) + turns / 1000
     stems = [[Values(frame=re.sub(r" \d+$", "", str(row.get("frame", "")))) for row in rows] for rows in (old, new)]
-    is_imported = np.array(["imported" in row for row in old])[:, None]
-    renamed = np.where(is_imported & (apart < _SAME), 10.0, np.inf)
+    renamed = np.where(apart < _SAME, 10.0, np.inf)
     return np.where(_equal(stems[0], stems[1], "frame"), apart + 1e-6 * ~_equal(old, new, "frame"), renamed)
 
 
@@ -107,7 +109,7 @@ def _cell_costs(old: Sequence[Values], new: Sequence[Values]) -> np.ndarray:
     split = (lambda text: [text]) if subject == "what" else (lambda text: re.split(r" *[,;] *", text))
     olds, news = ([set(split(str(row.get(subject, "")))) for row in rows] for rows in (old, new))
     overlap = np.array([[len(a & b) / len(a | b) for b in news] for a in olds])
-    columns = {column for row in new for column in row} - {"name", "note", "refines"}
+    columns = {column for row in (*old, *new) for column in row} - {"name", "note", "comment", "refines", "imported"}
     differences = sum((~_equal(old, new, column)).astype(float) for column in columns)
     is_lower = [np.array(["refines" in row for row in rows]) for rows in (old, new)]
     is_alike = _equal(old, new, "kind") & (overlap > 0) & (is_lower[0][:, None] == is_lower[1])

@@ -104,12 +104,13 @@ class Revision:
     def _read_stamps(self, table: str) -> None:
         """Of rows that share a key, as copies do, the least edited one is the imported one."""
         stamped = [(row, stamp) for row in self.rows[table] if (stamp := Stamp.read(str(row.stored.get("imported"))))]
+        for row in self.rows[table]:
+            row.values.pop("imported", None)  # until it has proved sound
         seen = set()
         for row, stamp in sorted(stamped, key=lambda pair: len(self._edits(table, *pair))):
-            if stamp.key in seen:
-                del row.values["imported"]
-            else:
+            if stamp.key not in seen:
                 seen.add(stamp.key)
+                row.values["imported"] = row.stored["imported"]
                 row.stamp, self._keys.words[self._keys.key(table, row.stored)] = stamp, stamp.key
 
     def _stamp(self, table: str, key: str, values: Values) -> Stamp:
@@ -122,11 +123,11 @@ class Revision:
 
     def _merge(self, table: str) -> None:
         new = self._cad.rows[table]
-        candidates = [row for row in self.rows[table] if row.stamp or table in ("features", "loop")]
+        candidates = self.rows[table]
         renamed = [self.names.applied(table, values) for values in new]
         marks = self._marks[table] = [self._mark(table, values) for values in renamed]
         found = pairs(table, [row.values for row in candidates], renamed, self._has_parts)
-        matches = {i: candidates[old] for i, (old, is_same) in found.items() if is_same or candidates[old].stamp}
+        matches = {index: candidates[old] for index, old in found.items()}
         self._unmatched[table] = [row for row in self.rows[table] if row.stamp and row not in matches.values()]
         self._old_marks -= Counter(marks[index] for index in matches)
         keys = self._identify(table, renamed, matches, marks)

@@ -73,6 +73,8 @@ def import_file(source: Path, target: Path | None, options: ImportOptions) -> Im
     asked = {name: value for name, value in vars(options).items() if value is not None and value is not False}
     options = replace(last.options, **asked)
     file = read_cad(source)
+    if not file.has_tolerances:  # so that its features stay when a revision brings tolerances
+        options = replace(options, all_features=True)
     cad = cad_tables(file, options, _unit_of(stored, place) if stored else None)
     digest = digest_of(source)
     finder = _FaceFinder(stored, cad, place, last.digest, digest)

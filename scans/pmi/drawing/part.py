@@ -50,7 +50,8 @@ class PartDraft:
         for dimension in annotations.dimensions:
             self._add_dimension(dimension, fit_limits)
         for frame in _in_order(annotations):
-            self._add_frame(frame)
+            covered = ALL_FACES if review.is_all_over(frame, annotations) else OTHER_FACES
+            self._add_frame(frame, covered if review.is_general(frame, annotations) else "")
         self._flag_suspicious()
 
     def keep(self, feature: Feature) -> str:
@@ -85,7 +86,7 @@ class PartDraft:
         plain = [tuple(Compartment(compartment.letters) for compartment in system) for system in systems]
         datums = max(plain, key=lambda system: (len(system), plain.count(system)), default=())
         self._add_frame(
-            Frame("the general profile", "", CheckKind.PROFILE, value, Subject(is_whole=True), datums=datums)
+            Frame("the general profile", "", CheckKind.PROFILE, value, Subject(), datums=datums), OTHER_FACES
         )
 
     def add_other_faces(self) -> None:
@@ -113,6 +114,7 @@ class PartDraft:
             names=names,
             remarks={check.name: " ".join(self._remarks[source_of[old]]) for old, check in checks.items()},
             datums={check.name: self._letters.get(source_of[old], []) for old, check in checks.items()},
+            letters={names[name]: letter for letter, members in self._datums.names.items() for name in members},
             fits={names[name]: fit for name, fit in self._fits.items()},
         )
 
@@ -134,11 +136,10 @@ class PartDraft:
         self._checks[dimension.source] = converted.checks
         self._remarks[dimension.source] = [_origin(dimension.label)] if dimension.label else []
 
-    def _add_frame(self, frame: Frame) -> None:
+    def _add_frame(self, frame: Frame, label: str) -> None:
+        """A general profile has the `label` of the faces that it covers."""
         try:
-            label = ""
-            if review.is_general(frame, self._annotations):
-                label = ALL_FACES if review.is_all_over(frame, self._annotations) else OTHER_FACES
+            if label:
                 frame = replace(frame, subject=self._general_subject(label))
             converter = FrameConverter(frame, self._annotations, self._catalogue, self._datums)
             checks = converter.checks(self._checks)

@@ -26,6 +26,7 @@ class PartDrawing:
         names: by the provisional name that the draft gave a feature, its final one.
         remarks: by the name of a check, where it stands in the file and what was assumed.
         datums: by the name of a check, its datums by their letters, such as `("A", "B(M)")`.
+        letters: by the name of a datum feature, its letter.
         fits: by the name of a feature, the ISO 286 class of its size.
     """
 
@@ -37,6 +38,7 @@ class PartDrawing:
     names: Mapping[str, str]
     remarks: Mapping[str, str]
     datums: Mapping[str, Sequence[str]]
+    letters: Mapping[str, str]
     fits: Mapping[str, str]
 
 
@@ -59,6 +61,7 @@ def feature_names(
     for pattern, alike in patterns([f for name, f in features.items() if name not in names], boundary).items():
         groups[pattern] = member_names(pattern, len(alike))
         names |= {feature.name: name for feature, name in zip(alike, groups[pattern], strict=True)}
+    names = dict(sorted(names.items(), key=lambda item: item[1].endswith(" faces")))
     return names, {name: members for name, members in groups.items() if len(members) > 1}
 
 

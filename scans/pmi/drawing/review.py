@@ -10,6 +10,7 @@ from typing import NamedTuple
 from scans.pmi.annotations import Annotations, Compartment, Flag, Frame, Omission, Subject
 from virtualgauge.common.units import LENGTHS, UNIT_NAMES
 from virtualgauge.drawing.frames import CheckKind
+from virtualgauge.drawing.standards import Standard
 
 _OTHERWISE = re.compile(r"UNTOLERANCED|ALL OTHER SURFACES|\bUOS\b", re.IGNORECASE)
 _GENERAL_PROFILE = re.compile(r"⌓[ |]*(\d*\.?\d+)((?:[ |]+[A-Z]\b)*)[ |]+APPLIES TO ALL UNTOLERANCED")
@@ -28,8 +29,12 @@ def is_general(frame: Frame, annotations: Annotations) -> bool:
 
 
 def is_all_over(frame: Frame, annotations: Annotations) -> bool:
-    """Whether a general profile holds for the surfaces that have tolerances of their own too."""
-    return Flag.ALL_OVER in frame.flags and not _says_otherwise(annotations)
+    """Whether a general profile holds for the surfaces that have tolerances of their own too.
+
+    AP242 says all over by attaching it to the whole part. In ASME Y14.5 that holds only unless otherwise specified.
+    """
+    is_whole = frame.subject.is_whole and annotations.standard is not Standard.ASME
+    return (is_whole or Flag.ALL_OVER in frame.flags) and not _says_otherwise(annotations)
 
 
 def _says_otherwise(annotations: Annotations) -> bool:

@@ -182,6 +182,7 @@ def _feature_rows(part: str, drawing: PartDrawing, boundary: Boundary, notation:
         if not part and feature.traits.is_free_form and set(feature.faces) == boundary.solid.index_of.keys():
             row["faces"] = ALL_FACES
         note = f"One of a pattern of {len(patterns[feature.name])}." if feature.name in patterns else ""
+        note = f"Datum {drawing.letters[feature.name]}." if feature.name in drawing.letters else note
         yield {"name": row.pop("name"), **given({"part": part}), **row, **given({"frame": part, "note": note})}
 
 

@@ -146,6 +146,9 @@ def test_what_cannot_be_converted_is_listed_and_survives_conversion(block, stack
     assert stackgauge("convert", tmp_path / "m.toml", tmp_path / "deep/m.xlsx").status == 0
     copy = read_model(tmp_path / "deep/m.xlsx")
     assert {entry.what: entry.reason for entry in copy.not_converted} == reasons and copy.cad.samefile(block)
+    blocks = (tmp_path / "m.toml").read_text("utf-8").split("\n\n")
+    (tmp_path / "m.toml").write_text("\n\n".join(text for text in blocks if "not convex" not in text), "utf-8")
+    assert len(api.import_cad(block, tmp_path / "m.toml").data["not_converted"]) == 3
 
 
 @pytest.fixture(scope="module")

@@ -1,5 +1,6 @@
 """Importing a new revision onto a model that the user has worked on."""
 
+import re
 import shutil
 from importlib.resources import files
 
@@ -143,3 +144,20 @@ def test_a_typed_model_takes_the_file_in_its_own_unit(tmp_path):
     assert drawing.by_name["A"].centre[0] == pytest.approx(228.6)
     assert drawing.by_name["hole 1a"].centre == pytest.approx((10, 10, 5), abs=1e-5)
     assert drawing.checks[0].features == ("A 2",)
+
+
+def test_rows_that_say_the_same_are_not_added_twice(tmp_path):
+    api.convert(FIRST, model := tmp_path / "m.toml")
+    result = api.import_cad(FIRST, model)
+    result.write()
+    assert result.data["changes"] == [] and read_model(model).drawing() == read_model(FIRST).drawing()
+
+
+def test_features_stay_when_a_revision_brings_tolerances(tmp_path):
+    text = FIRST.read_text("utf-8")
+    (plain := tmp_path / "plain.stp").write_text(re.sub(r"(?m)^#\d+=.*\n", "", text), "utf-8")
+    api.import_cad(plain, model := tmp_path / "m.toml").write()
+    before = {feature.name for feature in read_model(model).drawing().features}
+    api.import_cad(FIRST, model).write()
+    drawing = read_model(model).drawing()
+    assert before <= drawing.by_name.keys() and len(drawing.checks) == 6 and drawing.standard == "ASME"
