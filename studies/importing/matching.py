@@ -26,7 +26,7 @@ def pairs(table: str, old: Sequence[Values], new: Sequence[Values], has_parts: b
     for side, rows in enumerate((old, new)):
         for index, row in enumerate(rows):
             groups[row.get("part") if has_parts and table != "loop" else ""][side].append(index)
-    matched = {}
+    matched: dict[int, int] = {}
     for olds, news in (group for group in groups.values() if all(group)):
         prices = costs([old[index] for index in olds], [new[index] for index in news])
         is_own = np.array(["imported" not in old[index] for index in olds])[:, None]

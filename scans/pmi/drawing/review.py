@@ -75,15 +75,15 @@ def suspicions(frames: Sequence[Frame]) -> Iterator[Suspicion]:
     """The values in a unit of their own that lie outside the range of the others, and within it in their unit."""
     usual = _usual_unit(frames)
     values = [frame.value for frame in frames if frame.unit == usual and frame.value]
-    for frame in frames if usual and len(values) > 2 else ():
-        assert usual
+    if usual is None or len(values) < 3:
+        return
+    least, most = min(values), max(values)
+    for frame in frames:
         number = frame.value / frame.unit
-        if not min(values) <= frame.value <= max(values) and min(values) / 1.01 <= number * usual <= max(values) * 1.01:
-            reason = (
-                f"the file stores {number:g} {_unit_name(frame.unit)}, and its other tolerances in {_unit_name(usual)}; "
-                f"{number:g} {_unit_name(usual)} may be meant"
-            )
-            yield Suspicion(frame, reason, frame.unit > usual)
+        if not least <= frame.value <= most and least / 1.01 <= number * usual <= most * 1.01:
+            stored, meant = _unit_name(frame.unit), _unit_name(usual)
+            reason = f"the file stores {number:g} {stored}, and its other tolerances in {meant}"
+            yield Suspicion(frame, f"{reason}; {number:g} {meant} may be meant", frame.unit > usual)
 
 
 def _usual_unit(frames: Sequence[Frame]) -> float | None:
