@@ -1,6 +1,6 @@
 """The nominal part that scans are held against: the solid of a STEP file, or a mesh that only helps to align them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -9,14 +9,17 @@ import numpy as np
 from scans.cad.solid import Solid
 from scans.cad.step import is_step, read_step
 from scans.errors import InputError
-from scans.points import read_scan
+from scans.points import Scan, read_scan
 from scans.tabular.text import read_bytes
 from studies.gauging.wording import named
 from studies.model import Model
 from virtualgauge import Drawing, Feature
+from virtualgauge.common.units import LENGTHS
 from virtualgauge.features.nominal import nominal_surface
+from virtualgauge.geometry.clouds import sample
 from virtualgauge.geometry.surfaces import Shape
 
+_OVERSIZE = 8.0  # times the part's size, which no scan of it reaches, fixture and all
 _ASTRAY = 0.5  # mm by which a feature's faces may leave its shape. A draft that is drawn square stays within it.
 _ASTRAY_SHARE = 0.05  # of the faces' extent, if that is more
 
@@ -61,6 +64,19 @@ def nominal_of(model: Model, drawing: Drawing, given: Path | None, mesh_units: s
             "Name it in the setting cad, or give --cad PART.stp."
         )
     return Nominal(given)
+
+
+def in_unit_of_solid(scan: Scan, assumed: str, solid: Solid) -> Scan:
+    """A scan that was read in the `assumed` unit, or in mm if it is far too large so. Most scanners write mm."""
+    points = sample(scan.points, 2000)
+    points = points[np.isfinite(points).all(axis=1)]
+    if not len(points):
+        return scan
+    across = np.linalg.norm(np.ptp(np.percentile(points, [2, 98], axis=0), axis=0))
+    if across < _OVERSIZE * np.linalg.norm(np.ptp(solid.mesh.vertices, axis=0)):
+        return scan
+    note = "The scan states no unit. It is read in mm, since in the model's unit it would be far larger than the part."
+    return replace(scan.scaled(1 / LENGTHS[assumed]), notes=(*scan.notes, note))
 
 
 def cad_mesh(path: Path, units: str | None) -> tuple[np.ndarray, np.ndarray]:

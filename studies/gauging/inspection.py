@@ -16,7 +16,7 @@ from scans.filtering.result import Filter, checked_filter
 from scans.partition import Partition, partition
 from scans.points import Scan, read_scan
 from scans.tabular.numbers import unit_named
-from studies.gauging.cad import cad_mesh, nominal_of
+from studies.gauging.cad import cad_mesh, in_unit_of_solid, nominal_of
 from studies.gauging.characteristics import Measurement, measurements
 from studies.gauging.deviations import DeviationMap, Reference, deviation_map
 from studies.gauging.probe import compensated_points
@@ -140,7 +140,7 @@ class Inspection:
     `units` and `cad_units` are those of files that state none. With a `probe_radius`, points are the probe's centres.
     Without a `filter`, a raw scan gets `auto` and labelled points `none`. `cad` is the STEP file whose solid the
     drawing has, or a mesh. `cad_fault` says why the model's own could not be read. No part passes while anything is
-    `not_converted`.
+    `not_converted`. If `are_units_assumed`, they are only the model's, and the solid's size may overrule them.
     """
 
     drawing: Drawing
@@ -154,6 +154,7 @@ class Inspection:
     not_converted: tuple[NotConverted, ...] = ()
     cad_fault: str | None = None
     cad_notes: tuple[str, ...] = ()
+    are_units_assumed: bool = False
 
     @classmethod
     def of(cls, model: Model, drawing: Drawing, options: ScanOptions, cad: Path | None = None) -> "Inspection":
@@ -183,6 +184,7 @@ class Inspection:
             not_converted=tuple(row for row in model.not_converted if row.part in parts or row.part not in model.parts),
             cad_fault=nominal.fault,
             cad_notes=nominal.notes,
+            are_units_assumed=options.units is None,
         )
 
     @property
@@ -209,6 +211,8 @@ class Inspection:
     def read(self, path: Path) -> ScannedPart:
         """The surface points of each feature."""
         scan = read_scan(path, units=self.units)
+        if self.solid and self.are_units_assumed and self.units and scan.stated_unit is None:
+            scan = in_unit_of_solid(scan, self.units, self.solid)
         cad = None if scan.is_labelled else self._nominal_part()
         with errors_naming(path):
             scanned = self._labelled(path, scan) if scan.is_labelled else self._raw(path, scan, cad)

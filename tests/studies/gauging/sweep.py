@@ -42,7 +42,7 @@ class Trials:
         else:
             scan = write_ply(self.folder / "scan.ply", raw_scan(*arguments)[0])
         with contextlib.redirect_stdout(io.StringIO()) as output, contextlib.suppress(SystemExit):
-            main([str(word) for word in ("gauge", self.path, scan, "--units", "mm", "--json", *options)])
+            main([str(word) for word in ("gauge", self.path, scan, "--json", *options)])
         return json.loads(output.getvalue())
 
     def mistakes(self, fault, as_drawn, faulty):

@@ -101,6 +101,20 @@ def test_parts_with_surfaces_can_be_mated(stackgauge, mount, model):
     assert pair["overlap"] == approx(0.3 - (6.7 - 6.5), abs=0.005)
 
 
+@pytest.mark.parametrize("per_millimetre", [1, 1 / 25.4])
+def test_the_size_of_the_solid_tells_a_scan_in_mm_from_one_in_the_inches_of_its_model(
+    stackgauge, mount, model, per_millimetre
+):
+    (face,) = mount.drawing.by_name["surface 1"].faces
+    model.write_text(
+        f'units = "in"\ncad = "mount.stp"\n[[features]]\nname = "end"\nkind = "surface"\nfaces = "#{face}"\n'
+        '[[checks]]\nname = "form"\nkind = "profile"\nfeatures = "end"\ntolerance = 0.001\n'
+    )
+    scan = {"end": mount.drawing.cad.surface([face]).samples(40)[0] * per_millimetre}
+    (part,) = stackgauge("gauge", model, write_labelled(model.with_name("cmm.csv"), scan), "--json").json["parts"]
+    assert (part["verdict"], any("read in mm" in note for note in part["notes"])) == ("pass", per_millimetre == 1)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
