@@ -64,6 +64,7 @@ class _LiveSheet:
         for column in range(1, max(len(_WIDTHS) + 2 * self.count, len(_RESULTS + _RESULTS_MORE)) + 1):
             sheet.column_dimensions[letter(column)].width = 32 if column == 1 else 15
         self._add_chart()
+        sheet.print_area = f"A1:{letter(len(_RESULTS + _RESULTS_MORE))}{self.first - 3}"  # the rest is its arithmetic
 
     def _write_contributor(self, c: int) -> None:
         sheet, linear, row = self.sheet, self.linear, self.first + c

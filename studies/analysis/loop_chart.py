@@ -61,7 +61,8 @@ def loop_blocks(model: Model, analysis: Analysis) -> list[Block]:
     stacks = _separate_stacks(assembly, poses)
     if assembly.is_stack and not model.features and max(map(len, stacks)) <= _MOST_ARROWS:
         return [_arrows(assembly, chain, places, units) for chain in stacks]
-    caption = "The loop at nominal, by part, with the frames' numbers. The origin is 0."
+    by_part = ", by part" if any(pose.part for pose in poses) else ""
+    caption = f"The loop at nominal{by_part}, with the frames' numbers. The origin is 0."
     return [Picture3D(caption, partial(_loop_scene, model, poses, places)), _frames(poses, units)]
 
 

@@ -28,6 +28,7 @@ _SUMMARY_WIDTHS = (12, 30, 100)
 _NARROWEST_PAGE, _WIDEST_PORTRAIT = 112, 150  # letters
 _WIDEST_COLUMN, _SPARE_COLUMN = 60, 8
 _ROWS_ON_ONE_PAGE = 72  # which print at about 7 points
+_SQUEEZE = 1.35  # pages, up to which a sheet is scaled down to one
 _MARGIN = 0.5  # inches
 _PORTRAIT, _LANDSCAPE = 1.3, 0.64  # height to width of what can be printed on, on both A4 and Letter
 
@@ -159,6 +160,9 @@ class _SectionSheet:
         head_ends = {head.start: head.stop for head in self.heads}
         points = [self.sheet.row_dimensions[row].height or _LINE_POINTS for row in range(1, self.row)]
         page_points, used = page_pixels * _LINE_POINTS / _ROW_PIXELS, 0.0
+        if sum(points) <= _SQUEEZE * page_points:
+            self.sheet.page_setup.fitToHeight = 1
+            return
         for row, height in enumerate(points, start=1):
             needed = sum(points[row - 1 : head_ends.get(row, row + 1) - 1])
             if row > 3 and used + needed > page_points:
