@@ -6,13 +6,13 @@ from collections.abc import Iterable
 import numpy as np
 from openpyxl import Workbook
 from openpyxl.chart import BarChart, Reference
-from openpyxl.styles import Font, PatternFill
+from openpyxl.styles import PatternFill
 from openpyxl.utils import get_column_letter as letter
 
 from stackup import Analysis
 from stackup.results.records import SampledLength
 from studies.views.charts import BLUE, ORANGE
-from studies.views.sheets import add_sheet, put, put_header
+from studies.views.sheets import add_sheet, font, put, put_header
 
 _GUIDE = (
     "Change a yellow ± tolerance, and the results update. They are the linear estimate, with each tolerance keeping "
@@ -50,7 +50,7 @@ class _LiveSheet:
 
     def write(self) -> None:
         sheet, names = self.sheet, self.linear.requirements[: self.count]
-        put(sheet, 1, 1, "Live worst case and RSS").font = Font(bold=True, size=14)
+        put(sheet, 1, 1, "Live worst case and RSS").font = font(bold=True, size=14)
         put(sheet, 2, 1, _GUIDE)
         if self.linear.vectors:
             put(sheet, 3, 1, _ON_LENGTHS)
@@ -120,8 +120,8 @@ class _LiveSheet:
         if r in linear.curved:
             for of_worst_case in "BGH":
                 sheet[f"{of_worst_case}{row}"] = "not linear"
-        put(sheet, row, 9, float(linear.lower[r]))
-        put(sheet, row, 10, float(linear.upper[r]))
+        put(sheet, row, 9, float(linear.lower[r])).number_format = _FINE
+        put(sheet, row, 10, float(linear.upper[r])).number_format = _FINE
         if length := self.lengths[r]:
             self._write_length(row, length, mean)
             return
