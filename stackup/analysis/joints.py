@@ -16,7 +16,7 @@ from stackup.joints.seating import Redundancy, SeatedPart
 from stackup.joints.sites import direction_names
 from stackup.linear.estimates import estimates
 from stackup.linear.jacobian import Jacobian
-from stackup.linear.linearise import linear_model, with_sizes_counted_once
+from stackup.linear.linearise import linear_model
 from stackup.loop.solved import Loop
 from stackup.model.terms import LENGTHS
 from stackup.results.records import JointResult, Rate
@@ -44,7 +44,7 @@ class JamRisk:
     @classmethod
     def of(cls, jacobian: Jacobian) -> "JamRisk":
         margins, shortfalls, rate = jacobian.margins(), dict[str, float](), 0.0
-        model = with_sizes_counted_once(jacobian, linear_model(jacobian, margins), len(margins))
+        model = linear_model(jacobian, margins)
         for margin, estimate in zip(margins, estimates(model, [(-np.inf, np.inf)] * len(margins)), strict=True):
             if (short := -2 * estimate.worst_case.min) > 1e-6 * estimate.worst_case.half_width + 1e-12:
                 shortfalls[margin.name] = max(short, shortfalls.get(margin.name, 0.0))
@@ -66,13 +66,14 @@ def jam_causes(loop: Loop, samples: int, seed: int) -> Iterator[str]:
     yield from (f"{names[i]} jams in {ppm(counts[i] / samples)} ppm" for i in np.argsort(-counts)[:8] if counts[i])
 
 
-def joint_notes(loop: Loop, risk: JamRisk, failed: Rate | None) -> Iterator[str]:
-    """The notes on the joints as a whole."""
-    for part, dependent in zip(loop.joints.seated, _moved_by_free_motions(loop), strict=True):
+def joint_notes(loop: Loop, risk: JamRisk, failed: Rate | None, unheld: Sequence[Sequence[str]]) -> Iterator[str]:
+    """The notes on the joints as a whole. `unheld` is what `moved_by_free_motions` gives."""
+    yield from joints_of(loop.assembly).remarks
+    for part, dependent in zip(loop.joints.seated, unheld, strict=True):
         if len(part.free):
             yield _under_constrained(part, dependent)
         yield from (_over_constrained(part, redundancy) for redundancy in part.redundancies)
-        yield from filter(None, map(_on_sizes, part.seating.contacts))
+        yield from dict.fromkeys(filter(None, map(_on_sizes, part.seating.contacts)))
     if risk.shortfalls and not (failed and failed.share > 0.5):
         worst = sorted(risk.shortfalls, key=risk.shortfalls.__getitem__, reverse=True)
         joints = listed((f"{name} by {risk.shortfalls[name]:.3g}" for name in worst), 4)
@@ -117,10 +118,10 @@ def _under_constrained(part: SeatedPart, dependent: Sequence[str]) -> str:
     note = f"{part.seating.part} is under-constrained: it can {', and '.join(motions)}. It stays as drawn."
     if not dependent:
         return f"{note} No requirement depends on that."
-    return f"{note} That would move {listed(dependent)}: add the joint that holds it, or the result is too good."
+    return f"{note} That would move {listed(dependent)}: add the joint that holds it."
 
 
-def _moved_by_free_motions(loop: Loop) -> list[list[str]]:
+def moved_by_free_motions(loop: Loop) -> list[list[str]]:
     """For each seated part, the requirements that change as it makes its free motions."""
     parts = loop.joints.seated
     owners = np.repeat(range(len(parts)), [len(part.free) for part in parts])
@@ -149,12 +150,14 @@ def _over_constrained(part: SeatedPart, redundancy: Redundancy) -> str:
         return f"{note} Clearance has to take that up; where it cannot, the assembly fails."
     apart = max(Misfit.of(contact.hold).gap for contact in contacts)
     as_drawn = f" As drawn, it misses by {apart:.3g}." if apart > 1e-6 else ""
-    return f"{note} Earlier joints win, and those of one row share the misfit. Real parts would rock or bend.{as_drawn}"
+    return f"{note} Real parts would rock or bend. Earlier rows win: list in one row what acts together.{as_drawn}"
 
 
 def _on_sizes(contact: Contact) -> str | None:
     if contact.is_loose and contact.mean_clearance <= 0 and contact.hold.clearance and min(contact.hold.clearance) < 0:
         return f'{contact.name} has no clearance at its mean sizes. If it is a press fit, write "fit" under pressed.'
+    if contact.bolt and contact.joint.bolt is None:
+        return f"{contact.joint.label}: no bolt is given, so floating ones of {contact.bolt:.4g} are taken."
     return None
 
 

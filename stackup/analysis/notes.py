@@ -87,8 +87,9 @@ def formula_notes(evidence: RequirementEvidence, quantities: Quantities) -> Iter
     if formula is None:
         return
     if not formula.has_tangent:
+        subject = "this gap, which is least on whichever side is nearer" if name in quantities.gaps else "this formula"
         yield (
-            "No tangent fits this formula. RSS gives its own mean and sigma over normal inputs, and sensitivities have "
+            f"No tangent fits {subject}. RSS gives its own mean and sigma over normal inputs, and sensitivities have "
             "no sign. The what-if table and the live sheet hold only for small changes."
         )
     if formula.bound is None:

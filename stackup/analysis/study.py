@@ -4,7 +4,7 @@ import math
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
-from stackup.analysis.joints import JamRisk, jam_causes, joint_notes, joint_results
+from stackup.analysis.joints import JamRisk, jam_causes, joint_notes, joint_results, moved_by_free_motions
 from stackup.analysis.notes import assembly_notes, formula_notes, requirement_notes
 from stackup.analysis.verdict import RequirementEvidence, judge
 from stackup.errors import ModelError
@@ -77,7 +77,7 @@ def analyze(
     study = sobol_study(loop, model, simulation, seed, progress) if sobol else SobolStudy([{}] * len(responses))
 
     adjustments = _adjustments(loop, linear_model(jacobian, jacobian.unknowns()), totals)
-    risk = JamRisk.of(jacobian)
+    risk, unheld = JamRisk.of(jacobian), moved_by_free_motions(loop)
     has_travel = not risk.shortfalls and all(
         _has_travel(adjustment, loop.mechanism.rounding) for adjustment in adjustments
     )
@@ -101,9 +101,14 @@ def analyze(
             else:
                 corners = exact_corners(jacobian, model, responses[row], row)
             evidence = replace(evidence, corners=corners)
-        results.append(_requirement(loop, row, estimate, evidence, contributors))
+        loose = [
+            part.seating.part
+            for part, moved in zip(loop.joints.seated, unheld, strict=True)
+            if responses[row].name in moved
+        ]
+        results.append(_requirement(loop, row, estimate, replace(evidence, loose_parts=tuple(loose)), contributors))
     jams = jam_causes(loop, samples, seed) if unassembled else ()
-    notes = (*assembly_notes(loop, failed, adjustments, jams), *joint_notes(loop, risk, failed), *study.notes)
+    notes = (*assembly_notes(loop, failed, adjustments, jams), *joint_notes(loop, risk, failed, unheld), *study.notes)
     conforming = Rate.of(int(totals.good[0]), samples) if any(result.has_limits for result in results) else None
     joints = tuple(joint_results(loop))
     return Analysis(tuple(results), adjustments, failed, _poses(loop), model, samples, seed, notes, conforming, joints)

@@ -15,6 +15,7 @@ from stackup.results.records import Interval, MonteCarlo, Rate
 from stackup.variation.distributions import normal_tail
 from virtualgauge import Verdict
 from virtualgauge.common.capability import ALPHA
+from virtualgauge.common.names import listed
 
 _Z = 1.96
 _NEAR_LINEAR, _ENOUGH_FOR_SIGMA = 0.02, 10_000
@@ -35,6 +36,7 @@ class RequirementEvidence:
         without_value: the samples that assemble, and on which its formula has no value.
         has_several_vectors: it is the longest of several vectors, of which RSS describes one.
         has_shared_floats: it depends on floats that limit each other.
+        loose_parts: those whose free motions would move it.
     """
 
     requirement: Requirement
@@ -50,6 +52,7 @@ class RequirementEvidence:
     without_value: int = 0
     has_several_vectors: bool = False
     has_shared_floats: bool = False
+    loose_parts: tuple[str, ...] = ()
 
     @property
     def target(self) -> float:
@@ -94,7 +97,15 @@ Judgement = tuple[Verdict, str]
 
 
 def judge(evidence: RequirementEvidence) -> Judgement:
-    """The verdict and its reason, by the strongest evidence that can tell."""
+    """The verdict and its reason. Nothing passes that rests on a motion which no joint holds."""
+    verdict, reason = _by_strongest_evidence(evidence)
+    if verdict is Verdict.PASS and evidence.loose_parts:
+        parts = listed(evidence.loose_parts)
+        return Verdict.UNDECIDED, f"No joint holds {parts} against a motion that would change it. As drawn: {reason}"
+    return verdict, reason
+
+
+def _by_strongest_evidence(evidence: RequirementEvidence) -> Judgement:
     if math.isinf(evidence.estimate.lower) and math.isinf(evidence.estimate.upper):
         return Verdict.UNDECIDED, "It has no limits."
     if evidence.requirement.method is Acceptance.WORST_CASE:
@@ -134,7 +145,8 @@ def _by_worst_case(evidence: RequirementEvidence) -> Judgement:
             return Verdict.UNDECIDED, f"{found}, but what can be proved {describe_violation(evidence, formula.bound)}."
     if sampled.ppm and not evidence.is_linear:
         return Verdict.UNDECIDED, f"Its worst case holds, but the loop is not linear, and {_counted(evidence)}."
-    return Verdict.PASS, f"Its worst case, {worst.min:.6g} to {worst.max:.6g}, lies within the limits."
+    least, most = (0.0 if abs(end) < evidence.rounding else end for end in (worst.min, worst.max))
+    return Verdict.PASS, f"Its worst case, {least:.6g} to {most:.6g}, lies within the limits."
 
 
 def describe_violation(evidence: RequirementEvidence, interval: Interval) -> str:

@@ -8,11 +8,11 @@ import numpy as np
 
 from stackup.errors import ModelError
 from stackup.joints.callouts import PartCallouts
-from stackup.joints.contacts import check_pair, contacts_of, float_tolerance
+from stackup.joints.contacts import check_pair, contacts_of, float_tolerance, form_tolerances, with_screw
 from stackup.joints.holds import scaled_twists
 from stackup.joints.model import JoinedAssembly, Joint, JointError, Joints, Seating, Source
 from stackup.joints.names import Names, with_unique_names
-from stackup.joints.placement import place
+from stackup.joints.placement import drawn_facing_away, place
 from stackup.joints.sites import Site
 from stackup.joints.tree import Link, Member, Tree, in_assembly_order, links_by_part
 from stackup.model.assembly import Assembly
@@ -69,6 +69,7 @@ class _Builder:
         self._in_formulas: dict[str, Member] = {}
         self._sites: dict[str, Site] = {}
         self._frame_of: dict[Part, str] = {}
+        self._remarks: list[str] = []
 
     def build(self, joints: Sequence[Joint], also: Sequence[str]) -> JoinedAssembly:
         links = [link for joint in joints if (link := self._link(joint))]
@@ -76,8 +77,14 @@ class _Builder:
         if self.problems:
             raise JointError(self.problems)
         located = links_by_part(links)
-        callouts = {part: PartCallouts(part, names, self.unit, self._common.get(part, ())) for part, names in self.wanted.items()}
-        self.tree.frames = {name: replace(frame, parent=self._renamed.get(frame.parent, frame.parent)) for name, frame in self.tree.frames.items()}
+        callouts = {
+            part: PartCallouts(part, names, self.unit, self._common.get(part, ()))
+            for part, names in self.wanted.items()
+        }
+        self.tree.frames = {
+            name: replace(frame, parent=self._renamed.get(frame.parent, frame.parent))
+            for name, frame in self.tree.frames.items()
+        }
         for part, of_part in callouts.items():
             self._add_frames(part, of_part, located.get(part))
         roots = [member.part for link in links for member in link.fixed if member.part not in located] or [*callouts]
@@ -85,7 +92,15 @@ class _Builder:
         seatings = self._seatings(located, base)
         rows, sources = self._tolerances(callouts, seatings)
         parts = {part.name: self._carried(part, of_part) for part, of_part in callouts.items()}
-        joined = Joints(base, parts, {part.name: each for part, each in callouts.items()}, self._sites, seatings, sources)
+        joined = Joints(
+            base,
+            parts,
+            {part.name: each for part, each in callouts.items()},
+            self._sites,
+            seatings,
+            sources,
+            self._remarks,
+        )
         stated = {field.name: getattr(self.assembly, field.name) for field in fields(Assembly)}
         stated |= {"frames": self.tree.frames.values(), "tolerances": rows, "closures": self._closures()}
         stated["requirements"] = [self._requirement(row, base) for row in self.assembly.requirements]
@@ -131,9 +146,10 @@ class _Builder:
                 self._renamed[name] = part.qualified("-".join(features))
                 if len(features) > 1:
                     self._common.setdefault(part, {})[features] = None
-            elif hint := did_you_mean(name, self.names.known):
-                if not did_you_mean(name, self.assembly.frames_by_name):
-                    raise ModelError(f'There is no frame or feature "{name}".{hint}')
+            elif (hint := did_you_mean(name, self.names.known)) and not did_you_mean(
+                name, self.assembly.frames_by_name
+            ):
+                raise ModelError(f'There is no frame or feature "{name}".{hint}')
 
     def _link(self, joint: Joint) -> Link | None:
         sides: list[list[Member]] = [[], []]
@@ -217,7 +233,7 @@ class _Builder:
             groups.append(range(len(pairs), len(pairs) + len(link.moving)))
             for members in zip(link.moving, link.fixed, strict=True):
                 moving, fixed = (self.tree.seen_from(viewer, self._sites[member.frame]) for member in members)
-                pairs.append((moving, fixed))
+                pairs.append(with_screw(link, moving, fixed))
         return pairs, groups
 
     def _place(self, part: Part, links: Sequence[Link], carrier: str) -> None:
@@ -226,6 +242,17 @@ class _Builder:
         for link, group in zip(links, groups, strict=True):
             for index in group:
                 check_pair(link, *pairs[index])
+        if face := drawn_facing_away(pairs):
+            self._remarks.append(
+                f"{part.name} is turned over, since {face[0].name} and {face[1].name} point the same way as drawn. If "
+                "it is drawn in place, reverse one of those normals: each points away from its material."
+            )
+        self._remarks += [
+            f"{link.joint.label} locates {part.name}, since {link.moving[0].part.name} is already held on that. If it "
+            f"should locate {link.fixed[0].part.name}, write it the other way round."
+            for link in links
+            if len({member.part for member in link.moving}) == 1 and link.moving[0].part is not part
+        ]
         self.tree.put(frame, carrier, place(pairs, groups) @ self.tree.pose(carrier, frame), part.name)
 
     def _seating(self, part: Part, links: Sequence[Link], carrier: str, base: str) -> Seating:
@@ -240,13 +267,20 @@ class _Builder:
         tree.put(frame, pivot, at_pivot.inverse, part.name)
         return Seating(part.name, frame, pivot, carrier, contacts, groups, base_from_part)
 
-    def _tolerances(self, callouts: Mapping[Part, PartCallouts], seatings: Sequence[Seating]) -> tuple[list[Tolerance], dict[str, Source]]:
+    def _tolerances(
+        self, callouts: Mapping[Part, PartCallouts], seatings: Sequence[Seating]
+    ) -> tuple[list[Tolerance], dict[str, Source]]:
         """The stated tolerances, then the derived ones that bear on anything. A stated one of the same name is kept."""
         rows, sources = dict[str, Tolerance](), dict[str, Source]()
-        contacts = [(seating.part, contact) for seating in seatings for contact in seating.contacts]
-        sizes = {name for _, contact in contacts for name in contact.sizes}
+        contacts = [contact for seating in seatings for contact in seating.contacts]
+        sizes = {name for contact in contacts for name in contact.sizes}
         sizes |= {member.part.size_name(member.name) for member in self._in_formulas.values()}
-        gaps = {self._renamed.get(end) for row in self.assembly.requirements if row.measure is Measure.GAP for end in (row.from_, row.to)}
+        gaps = {
+            self._renamed.get(end)
+            for row in self.assembly.requirements
+            if row.measure is Measure.GAP
+            for end in (row.from_, row.to)
+        }
         for part, of_part in callouts.items():
             for control in of_part.controls:
                 for reading in (*control.readings, *control.shifts):
@@ -261,10 +295,17 @@ class _Builder:
                 if part.size_name(name) in sizes or (site.name in gaps and size and size.has_limits):
                     rows[part.size_name(name)] = of_part.size(name)
                     sources[part.size_name(name)] = Source("features", part.name, name, (name,))
-        for part_name, contact in contacts:
+        for contact in contacts:
+            members = [self.names.feature(site.name) for site in (contact.moving, contact.fixed)]
             if row := float_tolerance(contact):
                 rows[row.name] = row
-                sources[row.name] = Source("joints", part_name, contact.joint.label, (contact.moving.feature.name,))
+                sources[row.name] = Source("joints", members[0].part.name, contact.joint.label, (members[0].name,))
+            for member in members if contact.forms else ():
+                for check, row in form_tolerances(member, self.unit):
+                    rows[row.name], sources[row.name] = (
+                        row,
+                        Source("forms", member.part.name, check.name, (member.name,)),
+                    )
         stated = [replace(row, frame=self._renamed.get(row.frame or "", row.frame)) for row in self.assembly.tolerances]
         stated = [_completed(row, rows.get(row.name)) for row in stated]
         return [*stated, *(row for name, row in rows.items() if name not in self.assembly.tolerances_by_name)], sources
@@ -273,18 +314,25 @@ class _Builder:
         """The part, in the frames that were derived for it."""
         frame = part.frame if self._frame_of[part] in self.assembly.frames_by_name else self._frame_of[part]
         carriers = {name: carrier for name, carrier in part.carriers.items() if carrier != part.frame}
-        return replace(part, frame=frame, carriers=carriers | {name: site.name for name, site in callouts.sites.items()})
+        return replace(
+            part, frame=frame, carriers=carriers | {name: site.name for name, site in callouts.sites.items()}
+        )
 
     def _closures(self) -> list[Closure]:
         renamed = self._renamed
-        return [replace(row, from_=renamed.get(row.from_, row.from_), to=renamed.get(row.to, row.to)) for row in self.assembly.closures]
+        return [
+            replace(row, from_=renamed.get(row.from_, row.from_), to=renamed.get(row.to, row.to))
+            for row in self.assembly.closures
+        ]
 
     def _requirement(self, row: Requirement, base: str) -> Requirement:
         if row.formula is not None:
             sizes = {name: member.part.size_name(member.name) for name, member in self._in_formulas.items()}
             return replace(row, formula=with_names(row.formula, sizes))
         from_, to, axes = (self._renamed.get(name or "", name) for name in (row.from_, row.to, row.axes))
-        is_about_axis = row.measure in ABOUT_AN_AXIS and (from_ not in self._sites or self._sites[from_].feature.traits.has_direction)
+        is_about_axis = row.measure in ABOUT_AN_AXIS and (
+            from_ not in self._sites or self._sites[from_].feature.traits.has_direction
+        )
         if axes is None and from_ in self._sites and not is_about_axis:
             axes = base
         return replace(row, from_=str(from_), to=str(to), axes=axes)

@@ -16,8 +16,8 @@ from stackup.variation.variables import BonusMoments, SizeVariable, ZoneVariable
 
 _LAWSON = (1, 2, 2, 1, 4, 1, 4, 1, 8, 1, 8, 1)
 """The powers by which Lawson's algorithm reweights. They find the least misfit of 20 pins to 0.2 % on average."""
+_PRESSING = (1, 1, 2, 1, 2, 1, 4, 1, 4, 1, 4, 1, 4, 1, 1, 1)
 _SWEEPS = 4
-_PUSHES = 10
 _TINY = 1e-30
 
 
@@ -140,31 +140,38 @@ class Play:
     ) -> list[Number]:
         """From these offsets, others that are uniform over all that the stops allow, by Gibbs sampling.
 
-        `push` (m,) says where the stops are pressed. The part then moves that way as far as it can. Only an
-        array is the same in every sample, and only then does the part also slide along its stops.
+        `push` (m,) says where the stops are pressed. The part then rests as far that way as it can go. What that
+        leaves free is drawn too, unless the push differs from sample to sample.
         """
         streams = (at_normal(PROBABILITIES, normal((name, number))) for number in count(100))
-        left, sizes, _ = np.linalg.svd(self.motions / self._by_row[:, None], full_matrices=False)
+        left = np.linalg.svd(self.motions / self._by_row[:, None], full_matrices=False)[0]
         axes = (left * self._by_row[:, None]).T  # of the ellipsoid that lies within the stops
-        if not isinstance(push, np.ndarray):
-            turns = np.linalg.qr(np.random.default_rng(0).standard_normal((_SWEEPS, len(axes), len(axes))))[0]
-            for axis in without_rounding(np.vstack(turns @ axes)):  # along fixed axes, corners would fill slowly
-                offsets = self._stepped(offsets, axis.tolist(), radii, next(streams))
-            return offsets if push is None else self._stepped(offsets, product(axes.T @ axes, push), radii, 1.0)
-        ahead = normalised((axes @ push)[None])
-        aside = row_space(np.eye(len(sizes)) - ahead.T @ ahead) @ axes
-        for remaining in reversed(range(_PUSHES)):
-            for axis in without_rounding(aside):
-                offsets = self._stepped(offsets, axis.tolist(), radii, next(streams))
-            offsets = self._stepped(
-                offsets, without_rounding(ahead @ axes)[0].tolist(), radii, None if remaining else 1.0
-            )
+        if push is not None:
+            offsets = self._at_rest(offsets, radii, push.tolist() if isinstance(push, np.ndarray) else push)
+            ahead = normalised((axes @ push)[None]) if isinstance(push, np.ndarray) else np.eye(len(axes))
+            axes = row_space(np.eye(len(axes)) - ahead.T @ ahead) @ axes
+        turns = np.linalg.qr(np.random.default_rng(0).standard_normal((_SWEEPS, len(axes), len(axes))))[0]
+        for axis in without_rounding(np.vstack(turns @ axes)):  # along fixed axes, corners would fill slowly
+            offsets = self._stepped(offsets, axis.tolist(), radii, next(streams))
         return offsets
 
+    def _at_rest(self, start: list[Number], radii: Sequence[Number], push: list[Number]) -> list[Number]:
+        """Each stop is a spring, made stiffer or softer until it gives way to the push by just its clearance."""
+        sizes = [maximum(radius, 1e-3 * mean) for radius, mean in zip(radii, self._radii.tolist(), strict=True)]
+        misfits, weights = [-offset for offset in start], (1 / self._radii).tolist()
+        rest, softest = self._fitted(misfits, weights, push), 1e-6 / float(self._radii.max())
+        for exponent in _PRESSING:
+            ratios = (distance / size for distance, size in zip(self._lengths(rest), sizes, strict=True))
+            weights = [
+                weight * _power(ratio, exponent) + softest for weight, ratio in zip(weights, ratios, strict=True)
+            ]
+            rest = self._fitted(misfits, weights, push)
+        return self._stepped(start, [end - begin for begin, end in zip(start, rest, strict=True)], radii, 1.0)
+
     def _stepped(
-        self, offsets: list[Number], direction: Sequence[Number], radii: Sequence[Number], share: Number | None
+        self, offsets: list[Number], direction: Sequence[Number], radii: Sequence[Number], share: Number
     ) -> list[Number]:
-        """Moved along a line, to this share of the way between its two ends. Without one, most of the way ahead."""
+        """Moved along a line, to this share of the way between its two ends."""
         back: Number = None
         ahead: Number = None
         for stop, radius in zip(self.stops, radii, strict=True):
@@ -178,19 +185,19 @@ class Play:
             ahead = middle + half if ahead is None else -maximum(-ahead, -middle - half)
         if back is None:
             return offsets
-        step = 0.8 * ahead if share is None else back + (ahead - back) * share
+        step = back + (ahead - back) * share
         return [offset + step * along for offset, along in zip(offsets, direction, strict=True)]
 
-    def _fitted(self, misfits: Sequence[Number], weights: Sequence[Number]) -> list[Number]:
+    def _fitted(
+        self, misfits: Sequence[Number], weights: Sequence[Number], push: Sequence[Number] = ()
+    ) -> list[Number]:
         """The offsets of a weighted least-squares fit, by Gaussian elimination on its normal equations."""
-        motions = self.motions
-        size, by_row = (
-            motions.shape[1],
-            [weight for weight, stop in zip(weights, self.stops, strict=True) for _ in stop],
-        )
+        motions, size = self.motions, self.motions.shape[1]
+        by_row = [weight for weight, stop in zip(weights, self.stops, strict=True) for _ in stop]
         blocks = without_rounding(np.array([motions[stop].T @ motions[stop] for stop in map(list, self.stops)]))
         matrix = [[0.0] * i + product(blocks[:, i, i:].T, weights) for i in range(size)]
-        forces = product(motions.T, [weight * misfit for weight, misfit in zip(by_row, misfits, strict=True)])
+        loads = zip(by_row, misfits, push or [0.0] * len(misfits), strict=True)
+        forces = product(motions.T, [weight * misfit + load for weight, misfit, load in loads])
         inverses = []
         for i in range(size):
             inverses.append(1 / matrix[i][i])

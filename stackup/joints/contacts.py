@@ -1,7 +1,8 @@
 """The contacts of a part that has been placed: their clearances, and the joints that do not close."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,9 +14,14 @@ from stackup.joints.sites import Site, direction_name
 from stackup.joints.tree import Link, Member
 from stackup.model.tables import Tolerance
 from stackup.model.terms import TRANSLATIONS, Axis, Kind, PressedSide
+from virtualgauge.drawing.frames import CHECK_TYPES, Check, Family, ZoneShape
+from virtualgauge.drawing.material import size_operators
+from virtualgauge.features.nominal import FeatureKind, Size, SizeModifier
 from virtualgauge.geometry.surfaces import Shape
 from virtualgauge.mating.joint import largest_bolt
 
+_ENVELOPES = {SizeModifier.CIRCUMSCRIBED, SizeModifier.INSCRIBED}
+_LONG = 1e6  # mm; a screw reaches through whatever it holds
 _OPEN = 0.01
 """A contact that stays open by this part of the joints' extent, beyond any clearance, is a mistake in the model."""
 
@@ -28,10 +34,47 @@ def check_pair(link: Link, moving: Site, fixed: Site) -> None:
         raise link.error("on", str(error)) from None
 
 
+def with_screw(link: Link, moving: Site, fixed: Site) -> Pair:
+    """The pair, with a tapped hole replaced by the screw that stands in it and leans with it."""
+    bolt, sites = link.joint.bolt, [moving, fixed]
+    if bolt is None or any(site.feature.is_external for site in sites):
+        return moving, fixed
+    if not bolt > 0:
+        raise link.error("bolt", "The diameter of a bolt must be above zero.")
+    diameter = bolt * moving.unit
+    tapped = [i for i, site in enumerate(sites) if site.feature.size and site.feature.size.upper <= diameter + 1e-9]
+    if len(tapped) == 2:
+        raise link.error("bolt", f'A bolt of {bolt:g} clears neither "{moving.name}" nor "{fixed.name}".')
+    for i in tapped:
+        screw = replace(sites[i].feature, kind=FeatureKind.SHAFT, size=Size(diameter, diameter, diameter), length=_LONG)
+        sites[i] = replace(sites[i], feature=screw)
+    return sites[0], sites[1]
+
+
+def form_tolerances(member: Member, unit: float) -> Iterator[tuple[Check, Tolerance]]:
+    """The callouts by which a feature may bow beyond its size, each as a dimension from 0 to its tolerance."""
+    drawing = member.part.drawing
+    feature = drawing.by_name[member.name]
+    if not feature.traits.is_feature_of_size or _ENVELOPES.intersection(size_operators(drawing, feature)):
+        return
+    for check in drawing.checks:
+        is_whole = check.zone is None or not (check.zone.per or check.zone.shape is ZoneShape.LINES)
+        if (
+            check.family is Family.FORM
+            and CHECK_TYPES[check.kind].takes_modifier
+            and is_whole
+            and member.name in check.features
+        ):
+            name = member.part.zone_name(check, member.name) if check.features[1:] else member.part.check_name(check)
+            yield check, Tolerance(name, upper=check.tolerance_of(member.name) / unit, fixed=True)
+
+
 def contacts_of(links: Sequence[Link], pairs: Sequence[Pair], base_from_part: np.ndarray) -> list[Contact]:
     """One for each of `pairs`, which are those of the links in order, in the located part's coordinates."""
     places = [(link, number) for link in links for number in range(len(link.moving))]
-    contacts = [_contact(link, number, *pair, base_from_part) for (link, number), pair in zip(places, pairs, strict=True)]
+    contacts = [
+        _contact(link, number, *pair, base_from_part) for (link, number), pair in zip(places, pairs, strict=True)
+    ]
     room = 2 * max(max(each.mean_clearance, 0.0) for each in contacts)
     room += _OPEN * scaled_twists([each.hold for each in contacts])[1]
     for (link, _), each in zip(places, contacts, strict=True):
@@ -57,7 +100,7 @@ def _contact(link: Link, number: int, moving: Site, fixed: Site, base_from_part:
     name = f"{moving.name} on {fixed.name}"
     if joint.name:
         name = joint.name if len(link.moving) == 1 else f"{joint.name} {moving.feature.name}"
-    first, second = (_size_name(member) for member in members)
+    first, second = (_size_name(member, site) for member, site in zip(members, (moving, fixed), strict=True))
     if hold.clearance is None:
         return Contact(name, joint, moving, fixed, hold, (first, second))
     sizes = [site.feature.size for site in (moving, fixed) if site.feature.size]
@@ -67,25 +110,20 @@ def _contact(link: Link, number: int, moving: Site, fixed: Site, base_from_part:
     is_press_fit = joint.press_fit[number] if isinstance(joint.press_fit, Sequence) else joint.press_fit
     is_press_fit = is_press_fit or (not (first or second) and abs(nominal) < 1e-9)
     push = _push(joint.pressed, hold, base_from_part)
-    return Contact(name, joint, moving, fixed, hold, (first, second), nominal, mean, is_press_fit, push)
+    forms = tuple(row.name for member in members for _, row in form_tolerances(member, moving.unit))
+    return Contact(
+        name, joint, moving, fixed, hold, (first, second), nominal, mean, is_press_fit, push, forms, bolt or None
+    )
 
 
-def _size_name(member: Member) -> str | None:
-    size = member.part.drawing.by_name[member.name].size
+def _size_name(member: Member, site: Site) -> str | None:
+    size = site.feature.size
     return member.part.size_name(member.name) if size and size.has_limits else None
 
 
 def _bolt(link: Link, members: Sequence[Member], unit: float) -> float:
-    if link.joint.bolt is None:
-        return min(largest_bolt(each.part.drawing.by_name[each.name], each.part.drawing) for each in members) / unit
-    if not link.joint.bolt > 0:
-        raise link.error("bolt", "The diameter of a bolt must be above zero.")
-    for each in members:
-        size = each.part.drawing.by_name[each.name].size
-        if size and size.upper < link.joint.bolt * unit - 1e-9:
-            cause = f'A bolt of {link.joint.bolt:g} does not go through "{each.frame}".'
-            raise link.error("bolt", f"{cause} For a tapped hole, give the screw in it as a shaft.")
-    return link.joint.bolt
+    largest = (largest_bolt(each.part.drawing.by_name[each.name], each.part.drawing) / unit for each in members)
+    return link.joint.bolt or min(largest)
 
 
 def _push(side: str | None, hold: Hold, base_from_part: np.ndarray) -> np.ndarray | None:
@@ -103,8 +141,16 @@ def _require_closed(link: Link, each: Contact, room: float) -> None:
     elif misfit.angle > SQUARE:
         cause = f"{pair} stay {math.degrees(math.asin(min(misfit.angle, 1))):.3g}° out of line. Check their directions."
     elif misfit.gap > room:
-        cause = f"{pair} stay {misfit.gap:.4g} apart. Check their coordinates, and that the features are paired in order."
-    elif moving.shape is fixed.shape is Shape.CYLINDER and moving.length and fixed.length and min(each.hold.clearance or (0,)) < 0 and not engagement(moving, fixed)[1]:
+        cause = (
+            f"{pair} stay {misfit.gap:.4g} apart. Check their coordinates, and that the features are paired in order."
+        )
+    elif (
+        moving.shape is fixed.shape is Shape.CYLINDER
+        and moving.length
+        and fixed.length
+        and min(each.hold.clearance or (0,)) < 0
+        and not engagement(moving, fixed)[1]
+    ):
         cause = f"{pair} do not reach each other along their axis. A feature's x, y, z is the middle of its length."
     else:
         return

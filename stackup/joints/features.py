@@ -37,26 +37,29 @@ class PartVariation:
         self._callouts, self._drawn = callouts, drawn
         measured = [reading for reading in callouts.deviations if reading.name in assembly.measured]
         self._unknowns = _Unknowns(callouts, {name for reading in measured for name in reading.rows})
-        self._zones = sorted(self._unknowns.zones, key=self._tightness)
-        readings = [*self._unknowns.shifts, *(reading for control in self._zones for reading in control.readings)]
-        self._in_zones = sum(len(reading.coordinates) for reading in readings)
-        cells = list(_cells(readings))
-        readings += [reading for control in self._unknowns.dimensions for reading in control.readings]
-        readings += measured
-
+        self._controls = sorted(callouts.controls, key=self._tightness)
+        drawing = [*self._unknowns.shifts, *(reading for control in self._controls for reading in control.readings)]
+        readings = [*drawing, *measured]
         self.variables = {reading.name: drawn[reading.name] for reading in readings if reading.name in drawn}
         for reading in measured:
             self.variables[reading.name] = size_variable(reading.tolerance, assembly.measured[reading.name], (), ())
         self._give_pieces(readings)
         as_drawn = self._solve(readings, ())
-        self.overlaps = list(self._overlaps(cells, as_drawn))
+        self.overlaps = list(self._overlaps(drawing, as_drawn))
         self.offsets: dict[Parameter, float] = {}
         self._couple(readings, self._solve(readings, measured) if measured else as_drawn)
 
     def _tightness(self, control: Control) -> tuple[float, int]:
-        """A zone that locates spends half its variance on tilt, so one that only orients must be that much tighter."""
-        zones = (self._drawn[reading.name] for reading in control.readings)
-        width = np.mean([zone.mean_half_width for zone in zones if isinstance(zone, ZoneVariable)])
+        """Its half-width, on the scale of a zone that locates one feature.
+
+        Such a zone spends half its variance on tilt, and a dimension between two of them sees the variance of both.
+        """
+        variables = [self._drawn[reading.name] for reading in control.readings]
+        width = np.mean(
+            [each.mean_half_width if isinstance(each, ZoneVariable) else each.half_width for each in variables]
+        )
+        if control.check.family is Family.DIMENSION:
+            width /= math.sqrt(sum(self._callouts.anchor(name) is not None for name in control.features) or 1)
         return float(width) * (math.sqrt(2) if control.check.family is Family.ORIENTATION else 1), len(control.freedom)
 
     def _give_pieces(self, readings: Sequence[Reading]) -> None:
@@ -92,28 +95,31 @@ class PartVariation:
         for name in dict.fromkeys(name for reading in measured for name in reading.rows):
             its = [reading for reading in measured if name in reading.rows]
             require(unknowns.relative([reading.rows for reading in its], callouts.anchor(name), shifts=False), its)
-        for control in self._zones:
-            require(unknowns.of_zones(control), control.readings)
-        for control in unknowns.dimensions:
-            require(unknowns.of_dimension(control), control.readings)
+        for control in self._controls:
+            require(unknowns.of_control(control), control.readings)
         for rows in unknowns.defaults():
             require(rows)
         return solution(*np.hsplit(np.vstack(equations), [unknowns.count]))
 
-    def _overlaps(self, cells: Sequence[Cell], motions: np.ndarray) -> Iterator[Overlap]:
-        if not cells:
+    def _overlaps(self, readings: Sequence[Reading], motions: np.ndarray) -> Iterator[Overlap]:
+        if not (cells := list(_cells(readings))):
             return
-        rows = [self._unknowns.of_shifts().whole, *(self._unknowns.of_zones(each).whole for each in self._zones)]
-        shown = without_rounding(np.vstack(rows) @ motions[:, : self._in_zones])
+        rows = np.vstack(
+            [self._unknowns.of_shifts().whole, *(self._unknowns.of_control(each).whole for each in self._controls)]
+        )
+        shown = without_rounding(rows @ motions[:, : len(rows)])
+        offsets = np.concatenate([np.eye(len(each.coordinates))[0] * each.offset for each in readings])
+        at_rest = without_rounding(rows @ motions[:, -1] - offsets)
         cell_of = np.repeat(range(len(cells)), [len(cell.coordinates) for cell in cells])
         links = np.zeros((len(cells), len(cells)), bool)
         np.logical_or.at(links, (cell_of[:, None], cell_of), np.abs(shown - np.eye(len(shown))) > 1e-6)
-        ranks = [-1] * len(self._unknowns.shifts) + [i for i, each in enumerate(self._zones) for _ in each.readings]
+        ranks = [-1] * len(self._unknowns.shifts) + [i for i, each in enumerate(self._controls) for _ in each.readings]
         scatter = shown * self._gains(shown, cells, cell_of, links & np.equal.outer(ranks, ranks))
         for members in linked(links):
             if links[np.ix_(members, members)].any():
-                block = np.ix_(*[np.isin(cell_of, members)] * 2)
-                yield Overlap([cells[i] for i in members], scatter[block], row_space(shown[block].T))
+                its = np.isin(cell_of, members)
+                block = np.ix_(its, its)
+                yield Overlap([cells[i] for i in members], scatter[block], row_space(shown[block].T), at_rest[its])
 
     def _gains(self, shown: np.ndarray, cells: Sequence[Cell], cell_of: np.ndarray, links: np.ndarray) -> np.ndarray:
         """For each coordinate, the factor by which its zone adds just the variance that tighter ones leave missing."""
@@ -221,12 +227,15 @@ class _Unknowns:
         rows = np.vstack([np.empty((0, self.count)), *self._shifts.values()])
         return _Rows(rows, rows)
 
-    def of_zones(self, control: Control) -> _Rows:
+    def of_control(self, control: Control) -> _Rows:
+        return self._of_zones(control) if control in self._free else self._of_dimension(control)
+
+    def _of_zones(self, control: Control) -> _Rows:
         own, whole = self.relative([reading.rows for reading in control.readings], control)
         motions, amounts = self._free[control]
         return _Rows(own - motions @ amounts, whole - motions @ amounts)
 
-    def of_dimension(self, control: Control) -> _Rows:
+    def _of_dimension(self, control: Control) -> _Rows:
         """It moves either feature, but not the one from which the other is already located."""
         (reading,) = control.readings
         zones = [zone for zone in self.zones if reading.rows.keys() & zone.features]

@@ -70,7 +70,8 @@ def contact(moving: Site, fixed: Site) -> Hold:
     if hold is None:
         raise ModelError(
             f'The {moving.feature.kind} "{moving.name}" and the {fixed.feature.kind} "{fixed.name}" make no joint. '
-            "Put a plane or point against a feature, or a shaft, tab, cone or sphere into its seat."
+            "Put a plane or point against a feature, or a shaft, tab, cone or sphere into its seat. "
+            "For a washer in a stack, give its two faces and a distance between them."
         )
     return hold if second is moving else hold.turned_round()
 

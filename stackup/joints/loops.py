@@ -39,7 +39,17 @@ def crossings(assembly: JoinedAssembly, requirement: Requirement) -> list[Crossi
     return list(found.values())
 
 
-def features_in_loop(assembly: JoinedAssembly) -> set[str]:
+def perfect_features(assembly: JoinedAssembly) -> list[str]:
+    """Those on a requirement's loop that no callout varies, and that are no datum either."""
+    in_loop, perfect = _features_in_loop(assembly), []
+    for callouts in assembly.joints.callouts.values():
+        named = {name for check in callouts.part.drawing.checks for name in check.datum_features}
+        named |= {name for control in callouts.controls for name in control.features}
+        perfect += [site.name for name, site in callouts.sites.items() if site.name in in_loop and name not in named]
+    return perfect
+
+
+def _features_in_loop(assembly: JoinedAssembly) -> set[str]:
     """The frames of the features that some requirement ends on, or passes through."""
     names = {end for row in assembly.requirements for end in (row.from_, row.to)} & assembly.feature_frames
     seatings = {crossing.seating for row in assembly.requirements for crossing in crossings(assembly, row)}

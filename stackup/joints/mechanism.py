@@ -34,8 +34,8 @@ class JointMechanism:
         own: dict[str, Variable] = {name: variable for part in parts for name, variable in part.variables.items()}
         own |= {each.name: each for part in self.seated for each in part.floats.values()}
         for name, source in joints.sources.items():
-            if source.table == "features" and not by_name[name].frames:
-                own[name] = by_name[name].on(joints.parts[source.part].frame_of(source.name))
+            if source.table in ("features", "forms") and not by_name[name].frames:
+                own[name] = by_name[name].on(joints.parts[source.part].frame_of(source.features[0]))
         self.variables, self.names = list((by_name | own).values()), own.keys()
         self.overlaps = [overlap for part in parts for overlap in part.overlaps]
         self.shared_floats = [floats for part in self.seated for floats in part.drawn_together]

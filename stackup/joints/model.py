@@ -30,7 +30,7 @@ class Joint:
         press_fit: Whether a shaft that is larger than its hole is pressed in, and does not jam. One value for all
             the pairs, or one for each.
         bolt: The diameter of the floating fasteners, in the model's unit, where both features are holes. None takes
-            the largest that the drawings always let through.
+            the largest that the drawings always let through. A hole that is no larger is taken to be tapped.
         name: What the joint and its float are called. None names them after their features.
 
     Raises:
@@ -78,6 +78,8 @@ class Contact:
         sizes: the tolerances on the two features' sizes. An exact size has none.
         clearance, mean_clearance: radial, at the nominal sizes and in the middle of their limits.
         push: the direction in which the moving feature is pressed.
+        forms: the form tolerances that add to the two mating sizes.
+        bolt: the diameter of a floating fastener.
     """
 
     name: str
@@ -90,6 +92,8 @@ class Contact:
     mean_clearance: float = 0.0
     is_press_fit: bool = False
     push: np.ndarray | None = None
+    forms: tuple[str, ...] = ()
+    bolt: float | None = None
 
     @property
     def is_loose(self) -> bool:
@@ -120,7 +124,7 @@ class Seating:
 class Source(NamedTuple):
     """What a derived tolerance stands for: a row of `features`, `checks` or `joints`, and the features that it is on.
 
-    A datum shift has `datums` for its table, and the name of its check.
+    A datum shift has `datums` for its table, and a form tolerance `forms`. Both have the name of their check.
     """
 
     table: str
@@ -140,6 +144,7 @@ class Joints:
         sites: by frame, the feature that it is, in its part's coordinates.
         seatings: each after those that it rests on.
         sources: by name of a tolerance.
+        remarks: where the joints were read in a way that their author may not expect.
     """
 
     base: str = ORIGIN
@@ -148,6 +153,7 @@ class Joints:
     sites: Mapping[str, Site] = field(default_factory=dict)
     seatings: Sequence[Seating] = ()
     sources: Mapping[str, Source] = field(default_factory=dict)
+    remarks: Sequence[str] = ()
 
     @cached_property
     def owners(self) -> dict[str, str]:

@@ -57,6 +57,14 @@ def place(pairs: Sequence[Pair], groups: Sequence[Sequence[int]]) -> Pose:
     return best.pose if best is as_drawn and not _turn(best.pose) else best.nearest
 
 
+def drawn_facing_away(pairs: Sequence[Pair]) -> Pair | None:
+    """Two faces that face away from each other in a part which otherwise lies in place as it is drawn."""
+    misfits = [Misfit.of(contact(*pair)) for pair in pairs]
+    if any(max(misfit.angle, misfit.gap) > 1e-6 for misfit in misfits):
+        return None
+    return next((pair for pair, misfit in zip(pairs, misfits, strict=True) if misfit.is_reversed), None)
+
+
 def faces_first(holds: Sequence[Hold], groups: Sequence[Sequence[int]]) -> list[bool]:
     """A lone face lies flat before it locates, as a datum plane does."""
     return [len(group) == 1 and holds[group[0]].is_face for group in groups]

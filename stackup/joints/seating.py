@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackup.engine.algebra import Number
+from stackup.engine.algebra import Number, length
 from stackup.joints.clearance import Float, Play
 from stackup.joints.holds import Condition, in_order, places_at, scaled_twists, turns_of
 from stackup.joints.model import Contact, Seating
@@ -274,6 +274,8 @@ class SeatedPart:
             )
         if first := next((contact for contact in contacts if not self._can_rock(contact)), None):
             side = product(first.hold.places.T, components[first.name])
+            scale = 1 / (length(*side) + 1e-30)
+            side = [value * scale for value in side]
             return [
                 value for each in contacts for value in product(each.hold.places * (not self._can_rock(each)), side)
             ]
@@ -288,6 +290,7 @@ def _float(contact: Contact, drawn: Mapping[str, Variable]) -> Float:
         for name, factor in zip(contact.sizes, factors, strict=True)
         if isinstance(size := drawn.get(name or ""), SizeVariable)
     ]
+    sizes += [(form, -0.5) for name in contact.forms if isinstance(form := drawn[name], SizeVariable)]
     at_nominal = contact.clearance + stated.tolerance.half_width - max(contact.mean_clearance, 0.0)
     middle = at_nominal + sum(size.middle * factor for size, factor in sizes)
     frames = (contact.moving.name,)

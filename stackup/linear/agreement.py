@@ -10,23 +10,25 @@ from stackup.linear.agreement_kernel import least_dual
 
 @dataclass(frozen=True, eq=False)
 class Agreement:
-    """k coordinates, each by its piece and its place in that, which a real assembly keeps within the span of `basis`.
+    """k coordinates, each by its piece and its place in that, which a real assembly keeps at `centre` plus `basis`.
 
     Attributes:
-        basis: (r, k).
+        basis: (r, k), to be taken in any amounts.
+        centre: (k,), where a dimension counts from the middle of its limits.
         widths: (k,) the greatest half-width of each one's piece.
     """
 
     pieces: np.ndarray
     coordinates: np.ndarray
     basis: np.ndarray
+    centre: np.ndarray
     widths: np.ndarray
 
-    def tighten(self, sensitivities: np.ndarray) -> None:
+    def tighten(self, sensitivities: np.ndarray) -> np.ndarray:
         """Change sensitivities (n, P, 3) to those that give the same wherever the coordinates agree, and reach least.
 
         They are the dual solution of the cone program for the farthest point. They bound the worst case even where
-        that has not converged, and for any other widths.
+        that has not converged, and for any other widths. Returns (n,) the constant that they leave out.
         """
         own = sensitivities[:, self.pieces, self.coordinates]
         for row in np.flatnonzero(own.any(axis=1)):
@@ -36,10 +38,12 @@ class Agreement:
             dual += wanted / norm - dual @ self._onto
             dual[np.abs(dual) < 1e-7] = 0.0
             sensitivities[row, self.pieces, self.coordinates] = dual * norm / self._radii
+        return (own - sensitivities[:, self.pieces, self.coordinates]) @ self.centre
 
     def conform(self, points: np.ndarray) -> None:
         """Change the pieces' coordinates (P, 3) to near ones that agree, and lie within all the zones."""
-        point = points[self.pieces, self.coordinates] / self._radii @ self._onto
+        centre = self.centre / self._radii
+        point = (points[self.pieces, self.coordinates] / self._radii - centre) @ self._onto + centre
         squares = np.zeros((self._cells.max() + 1, 2))
         np.add.at(squares, (self._cells, np.minimum(self.coordinates, 1)), point**2)
         points[self.pieces, self.coordinates] = point * self._radii / max(np.sqrt(squares).sum(axis=1).max(), 1.0)

@@ -105,11 +105,27 @@ def _greatest_shortening(vector: VectorLength, widths: np.ndarray) -> float:
     return float(vector.reach(vector.centre / length, len(widths)) @ widths)
 
 
+def one_sided_reaches(
+    jacobian: Jacobian, sensitivities: np.ndarray, reach: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A value's `reach` (C,) downwards and upwards, with each size of a joined part counted once.
+
+    A hole that earns a bonus leaves as much more room. The plain sum would take the smallest hole with the bonus of
+    the largest, and so fail a drawing that keeps its virtual condition.
+    """
+    zones, sizes, slopes = (np.array(column) for column in zip(*jacobian.growth, strict=True))
+    own = sensitivities[jacobian.first_piece, 0]
+    through_zones = np.bincount(sizes, reach[zones] * slopes, len(reach))
+    counted = np.bincount(sizes, reach[zones] * np.abs(slopes), len(reach))
+    below, above = (np.where(counted > 0, np.abs(own + side * through_zones) - counted, reach) for side in (-1, 1))
+    return below, above
+
+
 def exact_corners(jacobian: Jacobian, model: LinearModel, response: Response, row: int) -> Interval | None:
     """The least and the greatest value of a requirement at its two worst corners. None if one does not close."""
     widths, vector = model.widths(model.half_widths), model.vectors.get(row)
     direction = np.ones(1) if vector is None else vector.farthest(widths)
-    points = farthest_points(np.tensordot(direction, response.at_worst, 1)) * widths[jacobian.owner, None]
+    points = farthest_points(np.tensordot(direction, response.at_worst.sensitivities, 1)) * widths[jacobian.owner, None]
     return exact_range(jacobian, response.name, np.array([-points, points]))
 
 

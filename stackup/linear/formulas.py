@@ -13,8 +13,8 @@ from stackup.engine.algebra import Number, length, or_failed
 from stackup.engine.program import assemble
 from stackup.engine.tracer import Tracer, normal
 from stackup.linear.enclosure import Arithmetic, Enclosure
-from stackup.linear.estimates import estimates
-from stackup.linear.jacobian import Jacobian, Response
+from stackup.linear.estimates import estimates, one_sided_reaches
+from stackup.linear.jacobian import Bound, Jacobian, Response
 from stackup.results.linear_model import LinearModel
 from stackup.results.records import Interval
 from stackup.results.vector_length import divide_or_zero, farthest_points, support
@@ -131,7 +131,8 @@ class _Formula:
             self._coordinates[each] = first
             if response.centre is None:
                 means.append(response.mean)
-                middles.append(float(inputs.model.middles[row]))
+                bands = response.sensitivities[0, inputs.jacobian.first_piece, 0]
+                middles.append(response.mean + response.at_worst.offsets[0] + bands @ inputs.jacobian.to_middle)
                 values[each] = normal(("", first))
             else:
                 means += response.centre.tolist()
@@ -140,7 +141,10 @@ class _Formula:
                 values[each] = size if response.sense > 0 else 180 - size
         self.means, self.middles = np.array(means), np.array(middles)
         sensitivities = np.concatenate([inputs.responses[each].sensitivities for each in values])
-        at_worst = np.concatenate([inputs.responses[each].at_worst for each in values])
+        self._bound = Bound(
+            *map(np.concatenate, zip(*(inputs.responses[each].at_worst for each in values), strict=True))
+        )
+        at_worst = self._bound.sensitivities
         self.pieces = np.flatnonzero((sensitivities.any(axis=(0, 2)) | at_worst.any(axis=(0, 2))) & inputs.is_free)
         self.sensitivities, self.owners = sensitivities[:, self.pieces], inputs.jacobian.owner[self.pieces]
         self._at_worst = at_worst[:, self.pieces] * inputs.widths[self.owners, None]
@@ -155,7 +159,8 @@ class _Formula:
 
     def range(self, has_tangent: bool) -> FormulaRange:
         """Search for the extremes, from the corners that the cases of the bound point to and from random ones."""
-        enclosure, count = self._enclosure(), len(self.means)
+        is_gap = self.name in self._quantities.gaps
+        enclosure, count = None if is_gap else self._enclosure(), len(self.means)
         scattered = np.random.default_rng(0).standard_normal((_DIRECTIONS, count))
         directions = divide_or_zero(np.vstack([np.eye(count), np.ones(count), scattered]), self._reach(np.eye(count)))
         if enclosure:
@@ -174,10 +179,35 @@ class _Formula:
             near = 1e-5 * (most - least)
             least = bound.min if least - bound.min < near else least
             most = bound.max if bound.max - most < near else most
+        if is_gap:
+            bound = self._of_gap(self._place(np.concatenate([starts, [at_least, at_most]])))
+            least, most = bound.min, bound.max
         has_corners = any(formula.has_corners for formula in self._quantities.formulas_behind([self.name]).values())
         tolerances = frozenset(self.inputs.model.contributors[owner] for owner in self.owners)
         found = Interval(least, most)
         return FormulaRange(found, points, bound, self._lacks_value, has_corners, has_tangent, tolerances)
+
+    def _of_gap(self, places: np.ndarray) -> Interval:
+        """A gap is the least of linear functions, one for each spot at which the surfaces can come nearest.
+
+        Its tangents at `places` (K, n) are those, and each has an exact worst case.
+        """
+        jacobian, steps = self.inputs.jacobian, 1e-6 * np.maximum(self._reach(np.eye(len(places))), 1e-3)
+        rises = [self.at(places + step[:, None]) - self.at(places - step[:, None]) for step in np.diag(steps)]
+        slopes, first = np.unique(np.round(np.array(rises).T / (2 * steps), 4), axis=0, return_index=True)
+        slopes, places = np.array(rises).T[first] / (2 * steps), places[:, first]
+        bound = jacobian.bound(np.tensordot(slopes, self._bound.plain, 1))
+        middles = (
+            self.at(places) + np.sum(slopes * (self.middles - self._bound.offsets - places.T), axis=1) + bound.offsets
+        )
+        lows, highs = [], []
+        for middle, sensitivities in zip(middles, bound.sensitivities * self.inputs.is_free[:, None], strict=True):
+            below = above = jacobian.by_contributor(support(sensitivities))
+            if jacobian.growth:
+                below, above = one_sided_reaches(jacobian, sensitivities, below)
+            lows.append(middle - below @ self.inputs.widths)
+            highs.append(middle + above @ self.inputs.widths)
+        return Interval(round(min(lows), 8), round(max(min(highs), min(lows)), 8))
 
     def _mean_shifts(self) -> np.ndarray:
         loop = self.inputs.jacobian.loop

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import chain as chain_of
 from itertools import count
@@ -14,19 +15,33 @@ from stackup.linear.agreement import Agreement
 from stackup.linear.floats import shared_floats
 from stackup.loop.solved import Loop
 from stackup.model.terms import LENGTHS, Measure
-from stackup.results.vector_length import longest
+from stackup.results.vector_length import divide_or_zero, longest
 from stackup.variation.overlap import Overlap
 from stackup.variation.regions import BAND
-from stackup.variation.variables import Variable, ZoneVariable
+from stackup.variation.variables import SizeVariable, Variable, ZoneVariable
 
 _COLUMNS_AT_ONCE = 1024  # every pose on the way carries this many, so more would take gigabytes in a long loop
+
+
+class Bound(NamedTuple):
+    """n values as `offsets` (n,) plus `sensitivities` (n, P, 3) on the pieces, wherever the pieces' coordinates agree.
+
+    `plain` (n, P, 3) are the sensitivities that hold for any coordinates.
+    """
+
+    sensitivities: np.ndarray
+    offsets: np.ndarray
+    plain: np.ndarray
+
+    def rows(self, index: slice) -> "Bound":
+        return Bound(*(array[index] for array in self))
 
 
 class Response(NamedTuple):
     """A value with its `sensitivities` (1, P, 3) to the pieces' coordinates, or a vector's length with (3, P, 3).
 
     That vector lies at `centre`; `sense` is -1 where the value is 180° less its length. Where zones overlap,
-    `sensitivities` are to their independent draws, and `at_worst` are those that bound the worst case.
+    `sensitivities` are to their independent draws, and `at_worst` bounds the worst case.
     """
 
     name: str
@@ -35,9 +50,11 @@ class Response(NamedTuple):
     target: float
     mean: float
     sensitivities: np.ndarray
-    at_worst: np.ndarray
+    at_worst: Bound
     centre: np.ndarray | None = None
     sense: float = 1.0
+    is_margin: bool = False
+    """Whether only its least value matters."""
 
 
 class Jacobian:
@@ -49,6 +66,8 @@ class Jacobian:
     Attributes:
         owner: (P,) the contributor of each piece.
         variances: (P, 3) of the coordinates, at a half-width of 1.
+        first_piece, widths, to_middle: (C,) each contributor's first piece, its half-width with all its bonus, and how
+            far the middle of its worst case lies from its mean.
     """
 
     def __init__(self, loop: Loop) -> None:
@@ -63,7 +82,10 @@ class Jacobian:
         self.variances = self._by_piece(np.array([variances]))[0]
 
         self.first_piece = np.searchsorted(self.owner, np.arange(len(loop.variables)))
-        self._widths = np.array([variable.greatest_half_width for variable in loop.variables], float)
+        sizes = [variable if isinstance(variable, SizeVariable) else None for variable in loop.variables]
+        self.to_middle = np.array([size.middle - size.mean if size else 0.0 for size in sizes])
+        self._middles = np.array([size.middle if size else 0.0 for size in sizes])[self.owner]
+        self.widths = np.array([variable.greatest_half_width for variable in loop.variables], float)
 
         components, equations = len(cells), len(loop.at_mean)
         values, gradients = self._differentiate(components + equations)
@@ -92,7 +114,7 @@ class Jacobian:
         sense, sensitivities = loop.quantities.sense(name), np.zeros((1, len(self.owner), 3))
         sensitivities[0, self.owner == loop.index[name], 0] = sense
         mean = loop.quantities.sizes[name] + sense * loop.sizes[name].mean
-        return Response(name, -math.inf, math.inf, 1.0, mean, sensitivities, sensitivities)
+        return Response(name, -math.inf, math.inf, 1.0, mean, sensitivities, self.bound(sensitivities))
 
     def unknowns(self) -> list[Response]:
         """A response for each unknown of the closures, limited by its travel, at the requirements' highest target."""
@@ -100,20 +122,47 @@ class Jacobian:
         sampled, worst = self._sensitivities(self._unknown_gradients)
         rows = zip(loop.mechanism.unknowns, *loop.travel(), loop.mechanism.written + loop.at_mean, strict=True)
         return [
-            Response(unknown.name, lower, upper, self._target, mean, sampled[[i]], worst[[i]])
+            Response(unknown.name, lower, upper, self._target, mean, sampled[[i]], worst.rows(slice(i, i + 1)))
             for i, (unknown, lower, upper, mean) in enumerate(rows)
         ]
 
     def margins(self) -> list[Response]:
         """The clearances that must be left in the joints, at the requirements' highest target. Names repeat."""
         responses = (response for of_joint in self._outputs("margin").values() for response in of_joint)
-        return [response._replace(lower=0.0, target=self._target) for response in responses]
+        return [response._replace(lower=0.0, target=self._target, is_margin=True) for response in responses]
+
+    def bound(self, plain: np.ndarray, *, goes_together: bool = True) -> Bound:
+        """The tightest for sensitivities (n, P, 3): of the assemblies that go together, or else of all."""
+        agreements = (*(self._of_floats if goes_together else ()), *self._of_zones) if len(plain) else ()
+        tight = plain.copy() if agreements else plain
+        return Bound(tight, sum((each.tighten(tight) for each in agreements), np.zeros(len(plain))), plain)
+
+    @cached_property
+    def growth(self) -> list[tuple[int, int, float]]:
+        """For the joints' zones and floats: each contributor, a size that it grows with, and by how much per unit."""
+        loop, growth = self.loop, []
+        for zone in (zone for zone in loop.zones if zone.name in loop.joints.names and not zone.is_pressed):
+            sizes = [bonus.size for bonus in zone.bonuses if bonus.size.half_width]
+            middles = {bonus.size.name: [bonus.size.middle] for bonus in zone.bonuses}
+            ends = [
+                [zone.radius(middles | {size.name: [size.middle + side * size.half_width]}) for side in (-1, 1)]
+                for size in sizes
+            ]
+            if math.isclose(zone.radius(middles) + sum(abs(b - a) for a, b in ends) / 2, zone.greatest_half_width):
+                growth += [
+                    (loop.index[zone.name], loop.index[size.name], (b - a) / 2 / size.half_width)
+                    for size, (a, b) in zip(sizes, ends, strict=True)
+                ]
+        return growth
 
     def conforming(self, points: np.ndarray) -> np.ndarray:
-        """The pieces' coordinates (P, 3), changed where zones overlap to ones that a real part can have."""
-        points = points.copy()
+        """The pieces' coordinates (P, 3), changed to ones that real parts of those sizes can have."""
+        widths = self.widths.copy()
+        for zone, size, slope in self.growth:
+            widths[zone] += slope * points[self.first_piece[size], 0] - abs(slope) * self.widths[size]
+        points = points * divide_or_zero(widths, self.widths)[self.owner, None]
         for agreement in (*self._of_floats, *self._of_zones):
-            agreement.conform(points)
+            replace(agreement, widths=widths[self.owner[agreement.pieces]]).conform(points)
         return points
 
     @property
@@ -127,7 +176,9 @@ class Jacobian:
         found: dict[str, list[Response]] = {}
         for i, row in enumerate(rows):
             name, value = self._labels[row][1], float(self._values[row])
-            found.setdefault(name, []).append(Response(name, -math.inf, math.inf, 1.0, value, sampled[[i]], worst[[i]]))
+            found.setdefault(name, []).append(
+                Response(name, -math.inf, math.inf, 1.0, value, sampled[[i]], worst.rows(slice(i, i + 1)))
+            )
         return found
 
     def by_contributor(self, by_piece: np.ndarray) -> np.ndarray:
@@ -184,22 +235,17 @@ class Jacobian:
         cells[:, self._component_cells] = by_component
         return cells.reshape(len(by_component), len(self.owner), 3)
 
-    def _sensitivities(self, gradients: np.ndarray, *, goes_together: bool = True) -> tuple[np.ndarray, np.ndarray]:
-        """(n, P, 3) from (n, components), without what is only rounding: as sampled, and at worst.
-
-        The worst case is that of the assemblies that go together, unless that is what it has to show.
-        """
+    def _sensitivities(self, gradients: np.ndarray, *, goes_together: bool = True) -> tuple[np.ndarray, Bound]:
+        """(n, P, 3) from (n, components), without what is only rounding: as sampled, and at worst."""
         rounding = 1e-13 + 1e-16 * self.loop.mechanism.extent
-        plain = self._by_piece(np.where(np.abs(gradients) > rounding, gradients, 0.0))
-        if not (len(plain) and self._overlaps):
-            return plain, plain
-        sampled, worst = plain.copy(), plain.copy()
-        for overlap in self._overlaps:
-            pieces, coordinates = self._places(overlap)
-            sampled[:, pieces, coordinates] = plain[:, pieces, coordinates] @ overlap.scatter
-        for agreement in (*(self._of_floats if goes_together else ()), *self._of_zones):
-            agreement.tighten(worst)
-        return np.where(np.abs(sampled) > rounding, sampled, 0.0), worst
+        sampled = plain = self._by_piece(np.where(np.abs(gradients) > rounding, gradients, 0.0))
+        if len(plain) and self._overlaps:
+            sampled = plain.copy()
+            for overlap in self._overlaps:
+                pieces, coordinates = self._places(overlap)
+                sampled[:, pieces, coordinates] = plain[:, pieces, coordinates] @ overlap.scatter
+            sampled[np.abs(sampled) <= rounding] = 0.0
+        return sampled, self.bound(plain, goes_together=goes_together)
 
     @cached_property
     def _overlaps(self) -> list[Overlap]:
@@ -207,26 +253,36 @@ class Jacobian:
 
     @cached_property
     def _of_zones(self) -> list[Agreement]:
-        overlaps = (overlap for overlap in self._overlaps if overlap.agreeing is not None)
-        return [self._agreement(*self._places(overlap), np.asarray(overlap.agreeing)) for overlap in overlaps]
+        agreements = []
+        for overlap in (overlap for overlap in self._overlaps if overlap.agreeing is not None):
+            pieces, coordinates = self._places(overlap)
+            centre = overlap.at_rest - self._middles[pieces]
+            agreements.append(self._agreement(pieces, coordinates, np.asarray(overlap.agreeing), centre))
+        return agreements
 
     @cached_property
     def _of_floats(self) -> list[Agreement]:
-        """Shared floats agree with the misfits of their features. That is not used where the means already misfit."""
+        """Floats that limit each other agree with the misfits of their features."""
         rows: dict[str, list[int]] = {}
         for row, (role, part) in enumerate(self._labels):
             if role == "misfit":
                 rows.setdefault(part, []).append(row)
         agreements = []
-        for its in (its for its in rows.values() if np.abs(self._values[its]).max() < 1e-9):
+        for its in rows.values():
             gradients = self._by_piece(self._gradients[its])
             pieces, coordinates = np.nonzero(np.abs(gradients).max(axis=0) > 1e-9)
-            _, sizes, directions = np.linalg.svd(gradients[:, pieces, coordinates])
-            agreements.append(self._agreement(pieces, coordinates, directions[np.count_nonzero(sizes > 1e-6) :]))
+            misfits = gradients[:, pieces, coordinates]
+            _, sizes, directions = np.linalg.svd(misfits)
+            centre = -self.to_middle[self.owner[pieces]] - np.linalg.lstsq(misfits, self._values[its], rcond=1e-6)[0]
+            agreements.append(
+                self._agreement(pieces, coordinates, directions[np.count_nonzero(sizes > 1e-6) :], centre)
+            )
         return agreements
 
-    def _agreement(self, pieces: np.ndarray, coordinates: np.ndarray, basis: np.ndarray) -> Agreement:
-        return Agreement(pieces, coordinates, basis, self._widths[self.owner[pieces]])
+    def _agreement(
+        self, pieces: np.ndarray, coordinates: np.ndarray, basis: np.ndarray, centre: np.ndarray
+    ) -> Agreement:
+        return Agreement(pieces, coordinates, basis, centre, self.widths[self.owner[pieces]])
 
     def _places(self, overlap: Overlap) -> tuple[np.ndarray, np.ndarray]:
         """For each of its coordinates, the piece and the place in that."""
@@ -241,16 +297,17 @@ class Jacobian:
         """
         centres = np.reshape([each.mean for each in coordinates], (-1, 3))
         shape = (len(centres), 3, len(self.owner), 3)
-        at_worst = np.reshape([each.at_worst for each in coordinates], shape)
+        at_worst = np.reshape([each.at_worst.sensitivities for each in coordinates], shape)
         index = np.argmax(
-            np.linalg.norm(centres, axis=1) + [longest(each) @ self._widths[self.owner] for each in at_worst]
+            np.linalg.norm(centres, axis=1) + [longest(each) @ self.widths[self.owner] for each in at_worst]
         )
-        centre, worst = centres[index], at_worst[index]
+        bounds = (each.at_worst for each in coordinates[3 * index : 3 * index + 3])
+        centre, worst = centres[index], Bound(*map(np.concatenate, zip(*bounds, strict=True)))
         sampled = np.reshape([each.sensitivities for each in coordinates], shape)[index]
         sense = -1.0 if measure == Measure.ANGLE and scalar.mean > 90 else 1.0
         length = scalar.mean if sense > 0 else 180 - scalar.mean
         if measure not in (Measure.OFFSET, Measure.RADIAL):
-            sigma = math.sqrt(self.variance(sampled) @ self._widths**2)
+            sigma = math.sqrt(self.variance(sampled) @ self.widths**2)
             if length > max(3 * sigma, self.loop.mechanism.rounding):
                 return scalar
         centre = centre * (length / (np.linalg.norm(centre) or 1.0))

@@ -1,11 +1,11 @@
 """From a loop's Jacobian to its linear model."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from stackup.linear.estimates import one_sided_reaches
 from stackup.linear.formulas import FormulaRange, with_formulas
 from stackup.linear.jacobian import Jacobian, Response
 from stackup.loop.solved import Loop
@@ -30,28 +30,8 @@ def linearise_loop(loop: Loop, *, with_travel: bool = False) -> LinearModel:
     responses = jacobian.requirements()
     if with_travel:
         responses += [unknown for unknown in jacobian.unknowns() if np.isfinite([unknown.lower, unknown.upper]).any()]
-    margins = jacobian.margins() if with_travel else []
-    return with_sizes_counted_once(jacobian, requirements_model(jacobian, [*responses, *margins])[0], len(margins))
-
-
-def with_sizes_counted_once(jacobian: Jacobian, model: LinearModel, count: int) -> LinearModel:
-    """The model with a true worst case for its last `count` rows, which are clearances.
-
-    A hole that earns a bonus has as much more clearance. The plain sum would take the smallest hole with the bonus of
-    the largest, and so find that a joint jams which is drawn never to.
-    """
-    if not count:
-        return model
-    reach, loop = model.reach.copy(), jacobian.loop
-    net, plain = model.sensitivity[-count:].copy(), np.zeros((count, len(loop.variables)))
-    for zone in loop.zones:
-        if zone.size is not None and zone.size.half_width:
-            size, of_zone = zone.size, reach[-count:, loop.index[zone.name]]
-            least, most = (zone.bonus(size.middle + side * size.half_width) for side in (-1, 1))
-            net[:, loop.index[size.name]] -= of_zone * (most - least) / (2 * size.half_width)
-            plain[:, loop.index[size.name]] += of_zone * abs(most - least) / (2 * size.half_width)
-    reach[-count:] = np.where(plain > 0, np.abs(net) - plain, reach[-count:])
-    return replace(model, reach=reach)
+        responses += jacobian.margins()
+    return requirements_model(jacobian, responses)[0]
 
 
 def requirements_model(
@@ -123,35 +103,36 @@ class _Effects:
             [isinstance(variable, ZoneVariable) and variable.is_pressed for variable in variables], bool
         )
         self._is_free = ~self._is_pressed[jacobian.owner, None]
-        self._to_middle = np.array(
-            [variable.middle - variable.mean if isinstance(variable, SizeVariable) else 0.0 for variable in variables]
-        )
         pairs = [[loop.index[name] for name in pair] for pair in loop.dependence.coefficients]
         self.pairs = np.array(pairs, int).reshape(-1, 2)
 
     def on_value(self, response: Response) -> _Row:
+        jacobian, bound = self._jacobian, response.at_worst
         bands = response.sensitivities[0, self._first_piece, 0]
-        reach = self._jacobian.by_contributor(support(response.at_worst[0] * self._is_free))
+        reach = jacobian.by_contributor(support(bound.sensitivities[0] * self._is_free))
         sensitivity = np.where(self._is_size | self._is_pressed, bands, self._or_as_sampled(reach, response))
-        middle = response.mean + response.at_worst[0, self._first_piece, 0] @ self._to_middle
+        middle = response.mean + bound.offsets[0] + bands @ jacobian.to_middle
+        if jacobian.growth:
+            below, above = one_sided_reaches(jacobian, bound.sensitivities[0], reach)
+            reach = below if response.is_margin else (below + above) / 2
+            middle += 0.0 if response.is_margin else (above - below) @ jacobian.widths / 2
         return _Row(middle, bands * self._is_pressed, reach, sensitivity)
 
     def on_length(self, response: Response, centre: np.ndarray) -> _Row:
-        bands, free = response.sensitivities[:, self._first_piece, 0], response.at_worst * self._is_free
-        middle, length = centre + bands @ self._to_middle, float(np.linalg.norm(centre))
+        jacobian, bound = self._jacobian, response.at_worst
+        bands, free = response.sensitivities[:, self._first_piece, 0], bound.sensitivities * self._is_free
+        middle, length = centre + bound.offsets + bands @ jacobian.to_middle, float(np.linalg.norm(centre))
         return _Row(
             middle=response.mean + response.sense * (float(np.linalg.norm(middle)) - length),
             drift=response.sense * centre @ bands * self._is_pressed / (length or 1.0),
-            reach=self._jacobian.by_contributor(longest(free)),
-            sensitivity=self._or_as_sampled(self._jacobian.by_contributor(longest(response.at_worst)), response),
-            vector=VectorLength(
-                middle, np.ascontiguousarray(free.transpose(1, 0, 2)), self._jacobian.owner, response.sense
-            ),
+            reach=jacobian.by_contributor(longest(free)),
+            sensitivity=self._or_as_sampled(jacobian.by_contributor(longest(bound.sensitivities)), response),
+            vector=VectorLength(middle, np.ascontiguousarray(free.transpose(1, 0, 2)), jacobian.owner, response.sense),
         )
 
     def _or_as_sampled(self, reach: np.ndarray, response: Response) -> np.ndarray:
         """A zone that a tighter one keeps out of the worst case may still scatter the samples."""
-        if response.at_worst is response.sensitivities:
+        if not self._jacobian.loop.joints.overlaps and not self._jacobian.loop.joints.shared_floats:
             return reach
         return np.where(reach > 0, reach, self._jacobian.by_contributor(longest(response.sensitivities)))
 

@@ -9,11 +9,12 @@ import numpy as np
 from stackup.engine.algebra import Number
 from stackup.errors import ModelError
 from stackup.joints.callouts import reference_rank, separation
-from stackup.joints.holds import larger_face_first
+from stackup.joints.holds import engagement, larger_face_first
 from stackup.joints.model import Joints
 from stackup.joints.precedence import product, without_rounding
 from stackup.joints.sites import Site
 from stackup.kinematics import Chain, Vector
+from stackup.model.parts import Part
 from stackup.model.tables import Requirement
 from stackup.model.terms import Measure
 from virtualgauge.geometry.pose import Pose
@@ -79,9 +80,25 @@ class Gap:
             raise _fault(row, "measure", f'a gap to the cone "{cone.name}" is not defined. Put a point on it.')
         if all(site.feature.traits.is_face for site in sites):
             sites = list(larger_face_first(*_seen_from_first(sites, nominal)))
-        reference, other = _seen_from_first(sorted(sites, key=_gap_rank, reverse=True), nominal)
+        sites.sort(key=_gap_rank, reverse=True)
+        self._is_fitted = self._is_fit(sites)
+        if self._is_fitted:
+            sites.sort(key=lambda site: site.feature.is_external)
+        reference, other = _seen_from_first(sites, nominal)
         self._reference, self._other = reference, other
         self.formula = self._to_face() if reference.shape is Shape.PLANE else self._to_sized()
+
+    def _is_fit(self, sites: Sequence[Site]) -> bool:
+        """Whether one is an opening for the other to go in. Within one part, a hole in a boss has a wall instead."""
+        inner, opening = sorted(sites, key=lambda site: not site.feature.is_external)
+        if Shape.PLANE in (inner.shape, opening.shape) or opening.feature.is_external or not inner.feature.is_external:
+            return False
+        if inner.feature.traits.is_flat and not opening.feature.traits.is_flat:
+            return False
+        return self._part(inner) is not self._part(opening) or inner.radius == opening.radius
+
+    def _part(self, site: Site) -> Part:
+        return next(part for part in self._joints.parts.values() if part.qualified(site.feature.name) == site.name)
 
     def _to_face(self) -> str:
         other, height = self._other, np.array([[0.0, 0.0, 1.0]])
@@ -96,8 +113,8 @@ class Gap:
         reference, other = self._reference, self._other
         directions = separation(reference, other)
         is_skew = len(directions) == 1 and not reference.feature.traits.is_flat
-        points = [_nearest_to_z(other)] if is_skew else _ends(other)
-        if np.linalg.norm(directions @ other.centre) < reference.radius and not is_skew:
+        points = [_nearest_to_z(other)] if is_skew else _shared_ends(reference, other)
+        if not is_skew and (self._is_fitted or np.linalg.norm(directions @ other.centre) < reference.radius):
             farthest = f"max({', '.join(self._length(point, directions) for point in points)})"
             return f"{self._radius(reference)} - {self._radius(other)} - {farthest} - {self._rim(directions)}"
         if len(directions) == 1:
@@ -127,8 +144,7 @@ class Gap:
     def _radius(self, site: Site) -> str:
         if not (site.feature.size and site.feature.size.has_limits):
             return repr(site.radius)
-        part = next(part for part in self._joints.parts.values() if part.qualified(site.feature.name) == site.name)
-        return f"[{part.size_name(site.feature.name)}] / 2"
+        return f"[{self._part(site).size_name(site.feature.name)}] / 2"
 
 
 def _plain(name: str) -> str:
@@ -150,6 +166,14 @@ def _ends(site: Site) -> list[np.ndarray]:
     """In its own frame, the two ends of an axis; or else its centre."""
     sides = (-1, 1) if site.feature.traits.has_axis and site.length else (0,)
     return [np.array([0.0, 0.0, side * site.length / 2]) for side in sides]
+
+
+def _shared_ends(reference: Site, other: Site) -> list[np.ndarray]:
+    """The same, of the length over which an axis runs beside that of the reference, in whose frame it is given."""
+    if not (reference.feature.traits.has_axis and other.feature.traits.has_axis):
+        return _ends(other)
+    middle, length = engagement(other, reference)
+    return [np.array([0.0, 0.0, middle + side * length / 2]) for side in (-1, 1)] if length else _ends(other)
 
 
 def _nearest_to_z(site: Site) -> np.ndarray:

@@ -38,6 +38,7 @@ class Quantities:
     Attributes:
         measurands: the requirements that measure frames, by name.
         formulas: the others by name, each after those that it reads.
+        gaps: the names of the gaps, which are among the formulas.
         probes: what the formulas of gaps read of the frames, by name.
         sizes: the nominal of each size that a formula reads, by name.
     """
@@ -45,6 +46,7 @@ class Quantities:
     def __init__(self, assembly: Assembly, nominal: Chain) -> None:
         rows, joints = assembly.requirements, joints_of(assembly)
         gaps = {row.name: Gap(row, joints, nominal) for row in rows if row.measure is Measure.GAP}
+        self.gaps = gaps.keys()
         self.probes = {name: probe for gap in gaps.values() for name, probe in gap.probes.items()}
         parsed = {row.name: parse(row.formula) for row in rows if row.formula is not None}
         parsed |= {name: parse(gap.formula) for name, gap in gaps.items()}

@@ -112,7 +112,7 @@ def _of_joints(plain: Input, model: Model) -> Input:
     source, row = joints.sources[plain.name], model.assembly.tolerances_by_name[plain.name]
     drawing, sampled = joints.parts[source.part].drawing, plain.distribution
     feature = drawing.by_name[source.features[0]]
-    if source.table == "checks":
+    if source.table in ("checks", "forms"):
         check = next(check for check in drawing.checks if check.name == source.name)
         written = f"{check_text(check, feature, drawing, lengths)} on {listed(source.features)}"
     elif source.table == "features":

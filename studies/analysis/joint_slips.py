@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from stackup import JoinedAssembly
 from stackup.joints.callouts import PartCallouts
-from stackup.joints.loops import features_in_loop
+from stackup.joints.loops import perfect_features
 from stackup.linear.linearise import linearise
 from studies.model import Model
 from virtualgauge.common.names import listed
@@ -13,15 +13,10 @@ from virtualgauge.geometry.surfaces import Shape
 
 
 def joint_slips(model: Model, assembly: JoinedAssembly) -> Iterator[str]:
-    joints, in_loop = assembly.joints, features_in_loop(assembly)
+    joints = assembly.joints
     yield from _idle_callouts(model, assembly)
-    perfect, upright = list[str](), list[str]()
+    perfect, upright = perfect_features(assembly), list[str]()
     for callouts in joints.callouts.values():
-        datums = {name for check in callouts.part.drawing.checks for name in check.datum_features}
-        moved = {name for control in callouts.controls for name in control.features}
-        for name, site in callouts.sites.items():
-            if site.name in in_loop and name not in moved | datums:
-                perfect.append(site.name)
         yield from _unlike_drawn(callouts)
     for seating in joints.seatings:
         first = [seating.contacts[index] for index in seating.groups[0]]
@@ -44,7 +39,9 @@ def acting_tolerances(assembly: JoinedAssembly) -> set[str]:
 def _idle_callouts(model: Model, assembly: JoinedAssembly) -> Iterator[str]:
     joints, acting = assembly.joints, acting_tolerances(assembly)
     in_fits = {placed.part or "" for fit in model.fits for placed in (*fit.holes, *fit.pins)}
-    sources = [(name in acting, source) for name, source in joints.sources.items() if source.table == "checks"]
+    sources = [
+        (name in acting, source) for name, source in joints.sources.items() if source.table in ("checks", "forms")
+    ]
     at_work = {(source.part, source.name) for acts, source in sources if acts or source.part in in_fits}
     by_cause: dict[str, list[str]] = {}
     for placed in model.checks:
@@ -65,7 +62,7 @@ def _cause(check: Check, callouts: PartCallouts | None) -> str:
     )
     if sites and only_tilts and not any(site.length for site in sites):
         return "A feature without a length does not tilt: give it one, which for a face is its diameter."
-    return "Those features lie off the loop, or their errors cancel."
+    return "Their features lie off the loop, their errors cancel, or tighter callouts hold the same motions."
 
 
 def _unlike_drawn(callouts: PartCallouts) -> Iterator[str]:

@@ -8,6 +8,7 @@ from scans.tabular.cells import Cell, Row
 from stackup import Joint, Part, Tolerance
 from stackup.joints import JointError
 from stackup.joints.build import names_features
+from stackup.joints.loops import perfect_features
 from stackup.joints.model import Joints
 from stackup.loop.solved import bare_loop
 from stackup.model.tables import ORIGIN
@@ -18,7 +19,7 @@ from studies.model.model import Model
 from studies.model.tables.parts import PlacedCheck, PlacedFeature
 from studies.model.tables.source import Source
 from virtualgauge.common.errors import ModelProblem
-from virtualgauge.common.names import size_name
+from virtualgauge.common.names import listed, size_name
 from virtualgauge.common.units import LENGTHS
 from virtualgauge.drawing.frames import Family
 
@@ -51,8 +52,13 @@ def with_joints(model: Model, source: Source, reading: Reading) -> Model:
     reading.add_problems(assembly.problems(), source.file)
     origins = {**dict(_origins(model, assembly.joints, reading)), **model.origins}
     rows = [_with_its_callout(row, assembly, origins) for row in assembly.tolerances]
+    left_out = dict(model.left_out)
+    if reading.general_tolerance and not reading.problems and (perfect := perfect_features(assembly)):
+        cause = f"ISO 2768 does not say from where {listed(perfect)} are dimensioned, so it cannot vary them."
+        reading.note(source.settings["general_tolerance"].place, f"{cause} Give each a distance or a position.")
+        left_out |= {row.name: (*left_out.get(row.name, ()), reading.notes[-1]) for row in assembly.requirements}
     notes = tuple(dict.fromkeys([*model.notes, *reading.notes]))
-    return replace(model, assembly=replace(assembly, tolerances=rows), origins=origins, notes=notes)
+    return replace(model, assembly=replace(assembly, tolerances=rows), origins=origins, notes=notes, left_out=left_out)
 
 
 def part_of(model: Model, name: str | None) -> Part:

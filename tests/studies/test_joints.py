@@ -94,6 +94,28 @@ def test_callouts_that_move_nothing_are_named_with_the_reason(tmp_path):
     assert any(note.startswith("No callout varies base.A, base.pin, base.key, base.bore") for note in notes)
 
 
+def test_a_general_tolerance_that_cannot_be_applied_keeps_a_result_from_passing(tmp_path):
+    changes = ("features = [\n", 'general_tolerance = "m"\nfeatures = [\n', "tolerance = 0.1 }", "tolerance = 9 }")
+    assert analysed(written(tmp_path, PEG, *changes[2:]), method="worst-case").verdict == "pass"
+    perfect = written(tmp_path, PEG, *changes, '{ part = "lid", name = "place"', "# ")
+    assert analysed(perfect, method="worst-case").verdict == "undecided"
+
+
+def test_a_joint_on_a_part_that_is_held_locates_its_carrier(tmp_path):
+    bush = """features = [
+  { part = "bush", name = "outside", kind = "shaft", k = 1, size = 12 },
+  { part = "bush", name = "inside", kind = "hole", k = 1, size = "8.2" },
+  { part = "arm", name = "eye", kind = "hole", k = 1, size = 12 },
+  { part = "frame", name = "stud", kind = "shaft", k = 1, size = 8 },
+]
+joints = [{ feature = "outside", on = "eye" }, { feature = "inside", on = "stud" }]
+requirements = [{ name = "x", from = "stud", to = "eye", measure = "x" }]
+"""
+    result = analysed(written(tmp_path, bush))
+    assert result.study.result["x"].worst_case.max == pytest.approx(0.1)
+    assert any(note.startswith("inside on stud locates arm") for note in result.document.notes)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

@@ -144,6 +144,23 @@ def test_plus_minus_dimensions_add_up_along_their_chain():
         assert (each.worst_case.min, each.worst_case.max) == pytest.approx((39.4, 40.4))
 
 
+@pytest.mark.parametrize(
+    ("limits", "least", "most"), [((-0.02, 0.02), 4.98, 5.02), ((0, 0.04), 5, 5.04), ((-0.4, 0.4), 4.6, 5.4)]
+)
+def test_a_dimension_between_two_zones_holds_their_difference(limits, least, most):
+    faces = [feature("plane", name, (0, 0, z), -Z) for name, z in (("low", -10), ("high", -15))]
+    checks = [
+        check("profile", "both", "low, high", 0.5, "A"),
+        check("distance", "step", "low, high", size(5, *limits), ""),
+    ]
+    result = study(
+        [plate(checks, more=faces)], [], [*between("low", "high", "distance"), *between("A", "high", "z")], 1000
+    )
+    assert (result["distance"].worst_case.min, result["distance"].worst_case.max) == pytest.approx((least, most))
+    assert result["z"].worst_case.min <= -15.25 + 1e-6 and result["z"].worst_case.max >= -14.75 - 1e-6
+    assert result["z"].worst_case.half_width <= 0.25 + 0.02
+
+
 def test_an_angle_dimension_turns_its_face():
     slope = feature("plane", "slope", (50, 0, 0), (0.5, 0, 0.75**0.5))
     result = alone(

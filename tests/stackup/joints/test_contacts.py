@@ -24,6 +24,7 @@ from tests.stackup.joints.parts import (
     turned,
     unit,
 )
+from virtualgauge import Size, Zone
 
 PIN, HOLE, SLOT = size(8, -0.009), size(8, 0.02, 0.05), size(8, 0.02, 0.08)
 P1, P2, BORE = np.array([20.0, 20]), np.array([140.0, 110]), np.array([110.0, 40])
@@ -349,8 +350,41 @@ def test_a_pressed_pattern_moves_until_it_stops():
         return -minimize(lambda x: -x[0], [0, 0, 0.0], constraints={"type": "ineq", "fun": room}, method="SLSQP").fun
 
     reached = np.array([farthest(each) for each in pattern_misfits(chance, 0.2)])
-    assert result["x"].monte_carlo.mean - 100 == pytest.approx(reached.mean(), abs=0.008)
+    assert result["x"].monte_carlo.mean - 100 == pytest.approx(reached.mean(), abs=0.005)
     assert result["x"].worst_case.min <= result["x"].monte_carlo.min
+
+
+def test_a_plate_hangs_on_both_its_pins():
+    hole, pins = size(8.6, 0, 0.2), [feature("shaft", f"P{x}", (x, 0, 0), of=8) for x in (0, 100)]
+    plate = part("plate", [*edges(-1), *(feature("hole", f"H{x}", (x, 0, 0), of=hole) for x in (0, 100))])
+    joints = [joint("plate.A", "base.A"), joint("H0, H100", "P0, P100", pressed="-y")]
+    result = study([part("base", [*edges(), *pins]), plate], joints, between("P0", "H0", "y"), 50_000)
+    agrees(result["y"], (8 - Chance().size(hole)) / 2)
+
+
+def test_a_pattern_that_is_pressed_to_any_side_rests_on_its_bolts():
+    result = study(bolted(8.6, 1e-6), on_bolts(pressed="any"), between("base.H0", "plate.H0", "radial"), 5000)
+    assert (result["radial"].monte_carlo.min, result["radial"].monte_carlo.max) == pytest.approx((0.3, 0.3), rel=0.002)
+
+
+@pytest.mark.parametrize(("zone", "verdict"), [(Zone(projection=10), "pass"), (None, "fail")])
+def test_a_screw_leans_with_its_tapped_hole(zone, verdict):
+    """Without a projected zone, it can be 0.45 off at the top of a cover that has 0.3 of room."""
+    thread = feature("hole", "thread", (0, 0, -5), of=5, length=10)
+    base = part("base", [*edges(), thread], [check("position", "thread", "thread", 0.3, zone=zone)])
+    mirrored = [feature("plane", name, direction=direction) for name, direction in zip("ABC", (-Z, Y, X), strict=True)]
+    cover = part("cover", [*mirrored, feature("hole", "clear", (0, 0, 5), of=6.6, length=10)])
+    joints = [*(joint(f"cover.{name}", f"base.{name}") for name in "ABC"), joint("clear", "thread", bolt=6)]
+    result = study([base, cover], joints, between("base.A", "clear", "x", tolerance=1, method="worst-case"), 1000)
+    assert result["x"].verdict == verdict
+
+
+@pytest.mark.parametrize(("modifier", "shortfall"), [("", "0.08"), ("E", None)])
+def test_a_bowed_shaft_needs_room_for_its_virtual_size(modifier, shortfall):
+    stem = feature("shaft", "P", of=Size(9.98, 9.9, 9.98, modifier))
+    parts = [part("a", [feature("hole", "H", of=10)]), part("b", [stem], [check("straightness", "bow", "P", 0.1, "")])]
+    notes = [note for note in study(parts, [joint("P", "H")], between("H", "P", "x"), 100).notes if "lack" in note]
+    assert [note.removesuffix(".").split()[-1] for note in notes] == [shortfall] * bool(shortfall)
 
 
 def test_dowels_locate_a_cover_even_if_its_bolts_are_listed_first():

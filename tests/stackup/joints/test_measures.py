@@ -200,3 +200,72 @@ def test_a_radial_result_quotes_its_one_cpk():
     result = study([housing(), cover()], ON_PINS, between("housing.bore", "cover.bore", "radial", upper=0.05))["radial"]
     assert result.reason.startswith(f"Cpk {result.monte_carlo.cpk:.2f},")
     assert result.rss.cpk == result.monte_carlo.cpk
+
+
+def fixed_together(opening, inner, checks=((), ())):
+    """Two parts that their edges locate, with a gap between one feature of each, taken both ways."""
+    mirrored = [feature("plane", name, direction=direction) for name, direction in zip("ABC", (-Z, Y, X), strict=True)]
+    parts = [part("a", [*edges(), opening], checks[0]), part("b", [*mirrored, inner], checks[1])]
+    rows = [Requirement(f"from {a}", b, "gap", a, lower=0, method="worst-case") for a, b in (("o", "i"), ("i", "o"))]
+    return study(parts, [joint(f"b.{name}", f"a.{name}") for name in "ABC"], rows, 2000).requirements
+
+
+@pytest.mark.parametrize(
+    ("opening", "inner", "gap"),
+    [
+        (feature("hole", "o", of=20), feature("shaft", "i", of=20.2), -0.1),
+        (feature("hole", "o", of=size(20, 0.04, 0.04)), feature("shaft", "i", of=20), 0.02),
+        (feature("slot", "o", direction=X, of=20), feature("tab", "i", direction=X, of=20.5), -0.25),
+        (feature("hole", "o", of=10), feature("shaft", "i", (11, 0, 0), of=8), -10),
+    ],
+)
+def test_an_opening_is_the_outer_feature_whatever_the_sizes(opening, inner, gap):
+    for result in fixed_together(opening, inner):
+        assert result.mean == pytest.approx(gap)
+
+
+def test_the_least_gap_at_mmc_is_that_of_the_virtual_conditions():
+    opening, inner = feature("hole", "o", of=size(10, 0, 0.2)), feature("shaft", "i", of=size(9.8, -0.2))
+    checks = [check("position", "o", "o", 0, modifier="M")], [check("position", "i", "i", 0.1, modifier="M")]
+    for result in fixed_together(opening, inner, checks):
+        assert (result.worst_case.min, result.worst_case.max) == pytest.approx(((10 - 9.9) / 2, (10.2 - 9.6) / 2))
+        assert result.verdict == "pass"
+
+
+def test_the_least_wall_at_lmc_is_that_of_its_virtual_condition():
+    hole, checks = (
+        feature("hole", "H", (10, 0, 0), of=size(10, 0, 0.2)),
+        [check("position", "H", "H", 0.3, modifier="L")],
+    )
+    worst = study([part("p", [*edges(), hole], checks)], [], between("C", "H", "gap"), 100)["gap"].worst_case
+    assert (worst.min, worst.max) == pytest.approx((10 - (10.2 + 0.3) / 2, 10 - (10 - 0.5) / 2))
+
+
+def test_a_floating_pin_touches_its_hole_and_no_more():
+    parts = [part("a", [feature("hole", "H", of=BORE)]), part("b", [feature("shaft", "P", of=ROTOR)])]
+    worst = study(parts, [joint("P", "H")], between("P", "H", "gap"), 100)["gap"].worst_case
+    assert (worst.min, worst.max) == pytest.approx((0, 0.6), abs=1e-6)
+
+
+def test_parallelism_within_a_profile_does_not_widen_a_gap():
+    lid = feature("plane", "lid", (0, 0, 1), -Z, length=80)
+    checks = [check("profile", "place", "lid", 0.4, "A"), check("parallelism", "level", "lid", 0.05, "A")]
+    worst = two(feature("plane", "seat"), lid, "gap", checks=checks, samples=100)["gap"].worst_case
+    assert (worst.min, worst.max) == pytest.approx((0.8, 1.2), abs=1e-5)
+
+
+def test_nothing_passes_on_a_motion_that_no_joint_holds():
+    result = study(
+        [housing(), cover()], ON_PINS[:2], between("housing.bore", "cover.bore", "x", "z", tolerance=5), 5000
+    )
+    assert [each.verdict for each in result.requirements] == ["undecided", "pass"]
+
+
+def test_a_part_that_is_turned_over_by_its_normal_is_named():
+    parts = [
+        part("base", [feature("plane", "A")]),
+        part("lid", [feature("plane", "A"), feature("point", "top", (0, 0, 9))]),
+    ]
+    result = study(parts, [joint("lid.A", "base.A")], between("base.A", "top", "z"), 100)
+    assert result["z"].nominal == pytest.approx(-9)
+    assert result.notes[0].startswith("lid is turned over")
