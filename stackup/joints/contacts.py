@@ -105,7 +105,7 @@ def _contact(link: Link, number: int, moving: Site, fixed: Site, base_from_part:
         return Contact(name, joint, moving, fixed, hold, (first, second))
     sizes = [site.feature.size for site in (moving, fixed) if site.feature.size]
     bolt = _bolt(link, members, moving.unit) if min(hold.clearance) > 0 else 0.0
-    nominal = float(np.dot(hold.clearance, [size.nominal for size in sizes])) / moving.unit - bolt
+    nominal = float(np.dot(hold.clearance, [2 * moving.radius, 2 * fixed.radius])) - bolt
     mean = float(np.dot(hold.clearance, [size.middle for size in sizes])) / moving.unit - bolt
     is_press_fit = joint.press_fit[number] if isinstance(joint.press_fit, Sequence) else joint.press_fit
     is_press_fit = is_press_fit or (not (first or second) and abs(nominal) < 1e-9)

@@ -177,6 +177,12 @@ class JoinedAssembly(Assembly):
     """An `Assembly` with the frames and tolerances that `with_joints` derived.
 
     Attributes:
+        frames: Those of the loop, of the parts, and of the features that matter, named `part.feature`.
+        tolerances: Those of the loop, and the parts' callouts, sizes and floats.
+        requirements: As in `Assembly`.
+        closures: As in `Assembly`.
+        correlations: As in `Assembly`.
+        measured: As in `Assembly`. A feature's shift is `<feature> dx`, and its tilt `<feature> tilt x`, in degrees.
         joints: How the contacts and callouts move those frames.
     """
 

@@ -62,8 +62,10 @@ class Site:
 
     @property
     def radius(self) -> float:
-        """Half its nominal size."""
-        return self.feature.size.nominal / 2 / self.unit if self.feature.size else 0.0
+        """Half its nominal size, or half the one size that it has."""
+        if (size := self.feature.size) is None:
+            return 0.0
+        return (size.nominal if size.has_limits else size.middle) / 2 / self.unit
 
     @property
     def length(self) -> float:

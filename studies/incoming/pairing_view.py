@@ -12,7 +12,7 @@ WORTH_SORTING = 0.01
 
 
 def pairing_sections(study: LotStudy) -> Iterator[Section]:
-    if not (pairing := study.stackup and study.stackup.pairing):
+    if (pairing := study.stackup.pairing if study.stackup else None) is None:
         return
     marks = {part.name: f" ({part.verdict})" for part in study.parts if part.verdict is not Verdict.PASS}
     parts, is_worth_it = list(pairing.sets[0].pieces), pairing.selected - pairing.at_random >= WORTH_SORTING

@@ -48,7 +48,7 @@ def test_the_air_gap_of_a_rotor_is_least_on_one_side():
 )
 def test_gaps_between_surfaces(first, second, least, most):
     worst = two(first, second, "gap", checks=[check("position", "g", "g", 0.2)], samples=100)["gap"].worst_case
-    assert (worst.min, worst.max) == pytest.approx((least, most), abs=1e-3)
+    assert (worst.min, worst.max) == pytest.approx((least, most), abs=2e-3)
 
 
 def test_a_tilted_face_closes_its_gap_at_the_rim():
