@@ -18,6 +18,7 @@ from studies.model.tables.parts import FitRow, PlacedFeature
 from studies.options import ScanOptions
 from virtualgauge import CheckKind, Drawing, Feature, FeatureKind, GaugeError
 from virtualgauge.common.units import LENGTHS
+from virtualgauge.common.values import as_vector
 from virtualgauge.drawing.frames import Family
 from virtualgauge.mating import Half, Joint
 
@@ -107,7 +108,9 @@ def _joint_from_drawing(model: Model, drawn_in: str | None, joint: str | None) -
     """The rigid motion (4, 4), in mm, from one frame of the loop to another."""
     pose = np.eye(4)
     for k, direction in enumerate(np.eye(3)):
-        arrow = replace(model.features[0], feature=Feature("", FeatureKind.PLANE, direction=direction), frame=drawn_in)
+        arrow = replace(
+            model.features[0], feature=Feature("", FeatureKind.PLANE, direction=as_vector(direction)), frame=drawn_in
+        )
         moved = model.feature_in(arrow, joint)
         pose[:3, k], pose[:3, 3] = moved.direction, moved.centre
     return pose

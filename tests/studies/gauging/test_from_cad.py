@@ -1,5 +1,6 @@
 """From a toleranced CAD file and a synthetic scan to a verdict, through the command."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -55,7 +56,8 @@ def test_a_part_as_drawn_passes(mount):
 def test_a_moved_hole_fails_its_position_alone_and_the_report_says_so(mount, tmp_path):
     data = mount.gauged(shifted(mount, "hole 1b", (0.18, 0.24, 0)), 1, "--report", tmp_path / "r.html")
     assert failures(data) == {"position of hole 1": approx(0.6, abs=0.01)}
-    assert "hole 1b measured 0." in (tmp_path / "r.html").read_text("utf-8")
+    # Turned over, the mount is the same, and that hole is its neighbour.
+    assert re.search(r"hole 1[ab] measured 0\.(59|60)", (tmp_path / "r.html").read_text("utf-8"))
 
 
 def test_labelled_points_of_a_surface_are_gauged_against_the_cad_file_that_the_model_names(stackgauge, mount, model):
