@@ -72,7 +72,8 @@ class CadModel:
     @cached_property
     def turning_axis(self) -> tuple[np.ndarray, np.ndarray]:
         """A point and the direction of the axis about which the mesh is nearest to a solid of revolution."""
-        points, normals = self.samples[:4000, :3], self.samples[:4000, 3:]
+        _, _, feet, normals = self.solid.surface().nearest(self.samples[:4000, :3] + self.centre)
+        points = feet - self.centre
         moments, weights = np.cross(points, normals), np.ones((len(points), 1))
         for _ in range(5):
             # The rotation that, with its best translation, moves the faces least along their normals.

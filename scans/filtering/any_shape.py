@@ -25,6 +25,7 @@ _BITS = 15  # of a cube's key, for each coordinate
 _LOCAL = 2  # the level whose means tell an outlier, and up to which detail may be the scanner's
 _CLIP = 4.0  # standard deviations
 _BLOCKS, _BLOCKS_OF_A_FACE = 1000, (4, 100)  # each gives its highest, its lowest and one more point to the gauge
+_FEWEST_OF_A_FACE = 25  # points
 _SAMPLE = 20_000
 _MOST_LISTED = 50  # flaws
 _MOST_NEIGHBOURS = 128
@@ -130,6 +131,8 @@ class FacesEstimate:
             by_noise = scatters[level.faces] ** 2 / np.maximum(counts, 1)
             by_noise += self._noise.correlated**2 * self._shared(self._noise, level.width)
             stands_out = means**2 > self._threshold**2 * by_noise
+            if level is self._levels[-1]:  # a whole face is not drawn towards its nominal place, which would flatter it
+                stands_out |= counts >= _FEWEST_OF_A_FACE
             # The variance of the true means on each face, weighted by their precision, and its own standard error.
             weights = ((counts > 0) & ~stands_out) / by_noise
             total = np.bincount(level.faces, weights) + 1e-300

@@ -20,6 +20,7 @@ from scans.threads import parallel_map, serial_blas
 from virtualgauge import Drawing, GaugeError
 from virtualgauge.features.scanned import ScannedFeature
 from virtualgauge.geometry.clouds import spread_sample
+from virtualgauge.geometry.freeform import wrenches_at
 from virtualgauge.geometry.pose import Pose
 from virtualgauge.geometry.surfaces import Shape
 from virtualgauge.inspection.aligned_scan import AlignedScan
@@ -128,8 +129,7 @@ def _uncharted(features: Sequence[ScannedFeature]) -> ScannedFaces | None:
     features = [feature for feature, spacing in zip(features, spacings, strict=True) if spacing**-2 >= PROBED_DENSITY]
     if not features:
         return None
-    normals = np.vstack([feature.gaussian.normals(feature.points) for feature in features])
-    heights = np.concatenate([feature.gaussian.distances(feature.points) for feature in features])
+    normals, heights, residuals = map(np.concatenate, zip(*map(_about_best_fit, features), strict=True))
     owners = np.repeat(np.arange(len(features)), [len(feature.points) for feature in features])
     _, faces = np.unique(6 * owners + np.hstack([normals, -normals]).argmax(axis=1), return_inverse=True)
     return ScannedFaces(
@@ -137,12 +137,20 @@ def _uncharted(features: Sequence[ScannedFeature]) -> ScannedFaces | None:
         normals=normals,
         faces=faces,
         heights=heights,
-        residuals=heights,
+        residuals=residuals,
         edges=np.zeros(len(heights), np.int8),
         is_wanted=np.zeros(len(heights), bool),
         spacing=max(spacing for spacing in spacings if spacing**-2 >= PROBED_DENSITY),
         features={feature.name: np.flatnonzero(owners == index) for index, feature in enumerate(features)},
     )
+
+
+def _about_best_fit(feature: ScannedFeature) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The normals and heights at a surface's points, and what a further small motion and an offset leave of those."""
+    points = feature.points
+    normals, heights = feature.gaussian.normals(points), feature.gaussian.distances(points)
+    design = np.column_stack([wrenches_at(points - points.mean(axis=0), normals), np.ones(len(points))])
+    return normals, heights, heights - design @ np.linalg.lstsq(design, heights, rcond=1e-6)[0]
 
 
 def _spacing(points: np.ndarray) -> float:

@@ -217,7 +217,9 @@ class _ScanOnSolid:
                 rows = self._rows(on, faces or on.faces)
                 is_wanted[self._wanted(on, rows)] = True
                 has_chart = faces and chart_of(self.solid.faces[faces[0]])
-                if has_chart and np.count_nonzero(self._edges[rows] == 0) >= FEWEST_FILTERED:
+                is_whole_feature = len(faces or ()) == len(on.faces) or on.feature.is_width
+                is_enough = np.count_nonzero(self._edges[rows] == 0) >= FEWEST_FILTERED
+                if has_chart and (is_enough or (is_whole_feature and len(rows) >= FEWEST_POINTS / 2)):
                     charted.setdefault((faces, on.is_portion and name), (rows, []))[1].append(name)
                 else:
                     rest.append(rows)
@@ -233,12 +235,14 @@ class _ScanOnSolid:
             Pose.from_matrix(self.labelling.nominal_from_found[face]) @ self.registration.drawing_from_scan
         )
         chart = chart.moved(nominal_from_scan.inverse).undistorted_at(points)
-        wanted = is_wanted[rows]
+        wanted, edges = is_wanted[rows], self._edges[rows]
+        if np.count_nonzero(edges == 0) < FEWEST_POINTS:
+            edges = np.zeros_like(edges)
         return ScannedSurface(
             names[0],
             chart,
             points,
-            self._edges[rows],
+            edges,
             is_wanted=wanted if wanted.any() else None,
             also=tuple(names[1:]),
         )

@@ -27,6 +27,7 @@ _KEPT = 40  # poses
 _GOOD_SHARE, _LEAST_SHARE = 0.9, 0.6  # of the points, that lie on the mesh
 _HOPELESS = 0.1  # by which a pose's mean loss exceeds the best one's
 _RIVALS = 4  # poses that are tried on the other sides of thin walls
+_SHALLOWEST, _FEWEST_MARKS = 0.005, 12  # mm, and points
 _FINEST = 0.1  # mm: the least scale of the loss by which poses are compared
 _TYPICAL, _SCATTERS = 0.55, 6  # the loss is so many times as wide as this quantile of the distances
 _DISTINCT = np.radians(4)
@@ -57,6 +58,8 @@ def register_to_cad(cloud: Cloud, cad: CadModel, faces: list[FeatureFace], on_ca
     poses = _best_fitting(np.concatenate([poses, turned, _near_symmetries(cad)[2 * _RIVALS :] @ best]), dense, cad)
     chosen = _most_useful(poses, dense, [points[:100] - cad.centre for points in on_cad if len(points)])
     best = _polished(poses[chosen], dense[:10_000], cad)
+    if (marked := _by_shallow_marks(best, poses, dense, cad)) is not None:
+        poses, chosen, best = marked, 0, marked[0]
 
     drawing_from_cad = Pose(translation=cad.centre)
     drawing_from_scan = drawing_from_cad @ Pose.from_matrix(best) @ Pose(translation=-centre)
@@ -155,11 +158,16 @@ def _one_of_each_way_up(poses: np.ndarray, cad: CadModel) -> list[np.ndarray]:
     return [poses[0], *flipped[:1]]
 
 
+def _turns(cad: CadModel, degrees: np.ndarray) -> np.ndarray:
+    """Rotations (m, 4, 4) about the part's axis."""
+    point, direction = cad.turning_axis
+    rotations = Rotation.from_rotvec(np.outer(degrees, direction), degrees=True).as_matrix()
+    return pose_stack(rotations, point - rotations @ point)
+
+
 def _spins(pose: np.ndarray, points: np.ndarray, cad: CadModel) -> np.ndarray:
     """The rotations of `pose` about the part's axis that best match the points which are not on its turned faces."""
-    point, direction = cad.turning_axis
-    rotations = Rotation.from_rotvec(np.outer(np.arange(0, 360, 0.75), direction), degrees=True).as_matrix()
-    spins = pose_stack(rotations, point - rotations @ point) @ pose
+    spins = _turns(cad, np.arange(0, 360, 0.75)) @ pose
     is_asymmetric = cad.misfits(spins[7::67], points, cad.cell / 2).mean(axis=0) > 0.35
     costs = cad.misfits(spins, points[is_asymmetric][:800], cad.cell / 2).sum(axis=1)
     minima = np.flatnonzero((costs < np.roll(costs, 1)) & (costs <= np.roll(costs, -1)))
@@ -248,6 +256,37 @@ def _polished(pose: np.ndarray, points: np.ndarray, cad: CadModel) -> np.ndarray
         scatter = np.sqrt(np.quantile(cad.closest(poses, points[:2000], scale, exact=True).squares, _TYPICAL))
         scale = float(np.clip(_SCATTERS * scatter, scale / 5, scale))
     return poses[0]
+
+
+def _by_shallow_marks(best: np.ndarray, tied: np.ndarray, points: np.ndarray, cad: CadModel) -> np.ndarray | None:
+    """Poses that explain what the `best` leaves off the part, such as an engraving, or None if none does.
+
+    In the wrong pose, a mark that is too shallow to tell the `tied` poses apart would be gauged as a flaw.
+    """
+    squares = cad.closest(best[None], points, _FINEST, exact=True).squares[0]
+    scale = max(3 * float(np.sqrt(np.quantile(squares, _TYPICAL))), _SHALLOWEST)
+    marks = points[(squares > (2 * scale) ** 2) & (squares < (5 * _FINEST) ** 2)][:150]
+    if len(marks) < _FEWEST_MARKS:
+        return None
+
+    def losses(poses: np.ndarray, some: np.ndarray) -> np.ndarray:
+        return cad.misfits(poses, some, scale, exact=True).sum(axis=1)
+
+    poses = icp_point_to_plane(cad, tied, points[:2000], scale * np.array([10, 3]), exact=True)
+    if losses(_turns(cad, np.array([37.0])) @ best, points[:500])[0] < losses(best[None], points[:500])[0] + 50:
+        for pose in _one_of_each_way_up(poses, cad):  # it is a turned part
+            for degrees in (np.arange(0, 360, 0.5), np.linspace(-0.5, 0.5, 21)):
+                spins = _turns(cad, degrees) @ pose
+                pose = spins[losses(spins, marks).argmin()]
+            poses = np.concatenate([poses, pose[None]])
+    gains = losses(best[None], marks) - losses(poses, marks)
+    poses = poses[gains > max(_FEWEST_MARKS / 2, 0.8 * gains.max())]
+    totals = losses(poses, points)
+    is_better = totals < losses(best[None], points) - gains.max() / 2
+    if not is_better.any():
+        return None
+    poses = _distinct(poses[is_better], totals[is_better], cad)
+    return np.concatenate([_polished(poses[0], points[:10_000], cad)[None], poses[1:]])
 
 
 def _most_useful(poses: np.ndarray, points: np.ndarray, on_faces: list[np.ndarray]) -> int:

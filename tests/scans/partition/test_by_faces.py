@@ -216,6 +216,17 @@ def test_a_shallow_mark_settles_the_pose_of_a_large_plate(folder):
     assert split.drawing_from_scan[:3, :3] == approx(turn.inv().as_matrix(), abs=1e-4)
 
 
+@pytest.mark.parametrize("noise", [0.0, 0.01])
+def test_an_engraving_on_a_washer_is_not_gauged_as_a_dent(folder, noise):
+    cuts = [cylinder((0, 0, 0), 10, 3), box((18, -3, 2.9), (19, 4, 3)), box((19, 3, 2.9), (23, 4, 3))]
+    solid = solid_of(built(cylinder((0, 0, 0), 30, 3), minus=cuts), folder, "washer")
+    drawing = Drawing([Feature("top", "plane", (0, 15, 3))], [Check("flat", "flatness", ("top",), 0.05)], cad=solid)
+    points, _ = scan_solid(solid, 60_000, noise=noise)
+    split = partition(Rotation.from_rotvec((1, -2, 0.5)).apply(points), drawing)
+    assert np.abs(split.deviations.points - points).max() < 0.5
+    assert split.gauge(drawing).verdict == "pass"
+
+
 @pytest.mark.parametrize("defect", ["bent corner", "extra hole"])
 def test_a_defect_deeper_than_any_flaw_does_not_pass(solid, folder, defect):
     if defect == "extra hole":
