@@ -14,10 +14,12 @@ from scans.filtering.result import Flaw, Noise
 from scans.filtering.waviness import texture_in, waves_in
 from scans.heightmaps import raster_kernels
 from scans.heightmaps.raster import Raster
+from virtualgauge.geometry.clouds import spread_sample
 from virtualgauge.inspection.uncertainty import MOST_TRIALS, PlausibleSurfaces
 
 _ALL_POINTS = 900  # a surface with no more keeps them all
 _EVEN_POINTS = 400
+_MOST_POINTS = 100_000  # for a tolerance per unit area
 _BORDER_POINTS = 24
 _MOST_ANCHORS = 4000
 _SHAPES_THAT_MATTER = 12  # about so many make up the error of an estimated surface
@@ -183,6 +185,8 @@ class SurfaceEstimate:
         _, first_in_tile = np.unique(tiles, return_index=True)
         even = drawn[first_in_tile]
         blocks = heights.tiling(count / 4)
+        if needed := min(int(heights.scanned.least_density / heights.density * len(usable)), _MOST_POINTS):
+            even = np.append(even, usable[spread_sample(len(usable), needed)])
         if heights.scanned.is_wanted is not None:
             even = np.append(even, usable[heights.scanned.is_wanted[usable]])
         return np.union1d(even, usable[_extremes(blocks, heights.u[usable], heights.v[usable], surface[usable])])

@@ -9,15 +9,23 @@ import numpy as np
 
 from scans.heightmaps.charts import SurfaceChart
 from scans.heightmaps.raster import Raster
+from virtualgauge import Drawing
 from virtualgauge.geometry.clouds import spread_sample
 
 CONVEX_EDGE, CONCAVE_EDGE = 1, 2  # bits
 
 _POINTS_TO_A_TILE = 12
 _CROWDED = 1.5  # times the usual number of points in a tile, which chance alone often brings
+_POINTS_TO_A_UNIT = 60
 _SAMPLE = 8000
 _FINE = 0.25  # mm; few scanners resolve more, however many points they give
 _MOST_CELLS = 4_000_000
+
+
+def least_density_for(drawing: Drawing, feature: str) -> float:
+    """The points to the mm² that a feature must keep for its tolerances per unit of length or area."""
+    zones = [check.zone for check in drawing.checks if feature in check.features and check.zone]
+    return max((_POINTS_TO_A_UNIT / min(zone.per) ** 2 for zone in zones if zone.per), default=0.0)
 
 
 class RollOffHeights(NamedTuple):
@@ -48,6 +56,7 @@ class ScannedSurface:
     surface reaches, but not where it lies, unless `is_flaw` (n,) marks them as a burr on the edge.
     Of a datum target, `is_gauged` (n,) marks the points on its area. The others help to estimate the surface there.
     `is_wanted` (n,) marks points that the filter must not thin out, as a small area will be cut from them.
+    Nor does it thin the others to under the `least_density`, in points to the mm².
     `also` names further features that this face belongs to.
     """
 
@@ -59,6 +68,7 @@ class ScannedSurface:
     roll_off: RollOffHeights | None = None
     is_gauged: np.ndarray | None = None
     is_wanted: np.ndarray | None = None
+    least_density: float = 0.0
     also: tuple[str, ...] = ()
 
     def without_edges(self) -> np.ndarray:

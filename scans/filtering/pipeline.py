@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from scans.filtering.any_shape import FacesEstimate
 from scans.filtering.estimate import PROBED_DENSITY, SurfaceEstimate
-from scans.filtering.heights import ScannedFaces, ScannedSurface
+from scans.filtering.heights import ScannedFaces, ScannedSurface, least_density_for
 from scans.filtering.noise import noises_of, outlier_share_of
 from scans.filtering.result import Filter, FilteredScan, Filtering, Noise
 from scans.heightmaps.charts import charts_of
@@ -116,7 +116,7 @@ def labelled_surfaces(
     surfaces = []
     for sides in charted:
         if all(len(side.points) >= FEWEST_FILTERED for side in sides):
-            surfaces += sides
+            surfaces += [replace(side, least_density=least_density_for(drawing, side.feature)) for side in sides]
     return surfaces, uncharted
 
 

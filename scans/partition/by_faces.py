@@ -8,7 +8,7 @@ import numpy as np
 
 from scans.cad.model import cad_model
 from scans.cad.solid import Solid
-from scans.filtering.heights import ScannedFaces, ScannedSurface
+from scans.filtering.heights import ScannedFaces, ScannedSurface, least_density_for
 from scans.partition import diagnosis
 from scans.partition.common.cloud import Cloud
 from scans.partition.common.faces import SEARCH_DISTANCE, TALLEST_FLAW, faces_of
@@ -61,7 +61,7 @@ def partition_by_faces(
     link = max(2.2 * spacing, float(np.median(cloud.overview.line_gap)), TALLEST_FLAW / 3)
     labelling = label(solid, points, spacing, max(1.25 * SEARCH_DISTANCE, TALLEST_FLAW + 1.5 * link))
     strays = find_strays(solid, points, labelling, spacing, link)
-    scan = _ScanOnSolid(solid, scanned, points, registration, labelling, strays, spacing, mesh)
+    scan = _ScanOnSolid(drawing, solid, scanned, points, registration, labelling, strays, spacing, mesh)
     return scan.partition(features, min_coverage)
 
 
@@ -75,6 +75,7 @@ def _spacing_on(solid: Solid, cloud: Cloud, drawing_from_scan: Pose, usual: floa
 class _ScanOnSolid:
     """A labelled scan: its points as `scanned`, and as `located` in the solid's coordinates."""
 
+    drawing: Drawing
     solid: Solid
     scanned: np.ndarray
     located: np.ndarray
@@ -223,6 +224,8 @@ class _ScanOnSolid:
                     charted.setdefault((faces, on.is_portion and name), (rows, []))[1].append(name)
                 else:
                     rest.append(rows)
+                    needed = least_density_for(self.drawing, name) * self.spacing**2 * len(rows)
+                    is_wanted[rows[spread_sample(len(rows), int(needed))]] = True
             if sum(map(len, rest)):
                 uncharted[name] = np.concatenate(rest)
         surfaces = [self._surface(faces[0], rows, names, is_wanted) for (faces, _), (rows, names) in charted.items()]
@@ -244,6 +247,7 @@ class _ScanOnSolid:
             points,
             edges,
             is_wanted=wanted if wanted.any() else None,
+            least_density=max(least_density_for(self.drawing, name) for name in names),
             also=tuple(names[1:]),
         )
 

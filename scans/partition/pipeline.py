@@ -8,7 +8,7 @@ import numpy as np
 
 from scans.cad.model import CadModel
 from scans.cad.solid import Solid
-from scans.filtering.heights import ScannedSurface
+from scans.filtering.heights import ScannedSurface, least_density_for
 from scans.partition.common.cloud import Cloud, isolated
 from scans.partition.common.faces import SEARCH_DISTANCE, FeatureFace, faces_of
 from scans.partition.doubts import FEWEST_POINTS, doubt_about, notes_on
@@ -146,7 +146,8 @@ class _Segmenter:
         if np.count_nonzero(edges == 0) < FEWEST_POINTS:
             edges = np.zeros_like(edges)
         is_flaw = np.isin(members, extraction.flaws, kind="table")
-        return ScannedSurface(face.name, face.chart, points, edges, is_flaw, roll_off, is_gauged)
+        density = least_density_for(self.drawing, face.name)
+        return ScannedSurface(face.name, face.chart, points, edges, is_flaw, roll_off, is_gauged, least_density=density)
 
 
 def _points_by_feature(surfaces: list[ScannedSurface]) -> dict[str, np.ndarray]:

@@ -13,7 +13,7 @@ from scans.filtering import filter_scan
 from scans.partition import AlignmentError, partition
 from scans.synthetic.cad import scan_solid
 from tests.scans.cad.shapes import box, bracket, built, cylinder, face_at, free_form, solid_of
-from virtualgauge import Check, Drawing, Feature, GaugeError, Size
+from virtualgauge import Check, Drawing, Feature, GaugeError, Size, Zone
 
 NOISE, COUNT = 0.005, 80_000
 DATUMS = ("A", "B", "C")
@@ -147,6 +147,16 @@ def test_a_surface_is_filtered_to_its_true_profile_within_the_uncertainty(solid,
     groove = partition(points, drawing).gauge(drawing, filter=filter).checks[len(CHECKS)]
     assert groove.verdict == "fail"
     assert abs(groove.value - 0.2) < groove.uncertainty < 0.1  # unfiltered, the noise alone would add 0.13
+
+
+@pytest.mark.parametrize("is_labelled", [False, True])
+def test_flatness_per_unit_area_is_gauged_on_enough_points(solid, is_labelled):
+    points, entities = scan_solid(solid, COUNT, noise=0.001)
+    is_base = entities == face_at(solid, (40, 25, 0))
+    points[is_base, 2] += 0.02 * np.sin(2 * np.pi * points[is_base, 0] / 6)
+    drawing = Drawing(list(TYPED)[:1], [Check("unit", "flatness", ("A",), 0.1, zone=Zone(per=(3, 3)))], cad=solid)
+    scan = filter_scan({"A": points[is_base]}, drawing) if is_labelled else partition(points, drawing)
+    assert scan.gauge(drawing).checks[0].value == approx(0.02, abs=0.002)  # half a wave, from zero to zero
 
 
 def test_a_narrow_bump_on_a_free_form_face_keeps_its_height(folder):
