@@ -86,12 +86,11 @@ class SurfaceIndex:
             rows = np.arange(len(points), dtype=np.int64)
             kernels.nearest_of(*tables, tuple(self._tree), grid, points, rows, float(within), tuple(found))
             return found
-        tree, (corner, *cells) = self._indexes
+        (boxes, links, leaves), (corner, width, cells, groups, members) = self._indexes
+        indexes = *tables, boxes, links, leaves, np.array(corner), width, cells, groups, members
         with PARALLEL_KERNEL:
             threads = get_num_threads()
-            kernels.nearest_in_parallel(
-                *tables, *tree, np.array(corner), *cells, points, float(within), *found, threads
-            )
+            kernels.nearest_in_parallel(*indexes, points, float(within), *found, threads)
         return found
 
     def several_nearest(self, points: np.ndarray, count: int, within: float) -> Nearest:

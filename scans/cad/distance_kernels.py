@@ -38,11 +38,12 @@ _inlined = register_jitable(forceinline=True, _nrt=False, **_OPTIONS)
 _called = register_jitable(_nrt=False, **_OPTIONS)
 
 Vector = tuple[float, float, float]
-Hit = tuple[float, float, int, Vector, Vector]
+Index = int | np.int64
+Hit = tuple[float, float, Index, Vector, Vector]
 
 
 @_inlined
-def _at(table: np.ndarray, row: int, column: int) -> Vector:
+def _at(table: np.ndarray, row: Index, column: int) -> Vector:
     return table[row, column], table[row, column + 1], table[row, column + 2]
 
 
@@ -134,13 +135,13 @@ def _on_triangle(point: Vector, a: Vector, ab: Vector, ac: Vector) -> tuple[floa
 
 
 @_inlined
-def _sides(triangles: np.ndarray, index: int) -> tuple[Vector, Vector, Vector]:
+def _sides(triangles: np.ndarray, index: Index) -> tuple[Vector, Vector, Vector]:
     a = _at(triangles, index, CORNERS)
     return a, _minus(_at(triangles, index, CORNERS + 3), a), _minus(_at(triangles, index, CORNERS + 6), a)
 
 
 @_inlined
-def _side(triangles: np.ndarray, index: int, opposite: int) -> tuple[Vector, Vector]:
+def _side(triangles: np.ndarray, index: Index, opposite: int) -> tuple[Vector, Vector]:
     """The start of the side opposite a corner, and the step to its end."""
     start = _at(triangles, index, CORNERS + 3 * ((opposite + 1) % 3))
     return start, _minus(_at(triangles, index, CORNERS + 3 * ((opposite + 2) % 3)), start)
@@ -166,7 +167,7 @@ def _better(best: Hit, hit: Hit) -> Hit:
 
 
 @_inlined
-def _is_pierced(triangles: np.ndarray, index: int, foot: Vector, normal: Vector) -> bool:
+def _is_pierced(triangles: np.ndarray, index: Index, foot: Vector, normal: Vector) -> bool:
     """Whether the line along a normal meets the triangle from the front, and near the foot."""
     a, b = _minus(_at(triangles, index, CORNERS), foot), _minus(_at(triangles, index, CORNERS + 3), foot)
     c = _minus(_at(triangles, index, CORNERS + 6), foot)
@@ -179,7 +180,7 @@ def _is_pierced(triangles: np.ndarray, index: int, foot: Vector, normal: Vector)
 
 
 @_called
-def _outline_hit(triangles: np.ndarray, index: int, point: Vector, height: float, normal: Vector, best: Hit) -> Hit:
+def _outline_hit(triangles: np.ndarray, index: Index, point: Vector, height: float, normal: Vector, best: Hit) -> Hit:
     """The better of `best` and the triangle's sides on the outline, each a parabola through its true middle."""
     for side in range(3):
         if not int(triangles[index, OUTLINE]) >> side & 1:
@@ -210,7 +211,7 @@ def _outline_hit(triangles: np.ndarray, index: int, point: Vector, height: float
 
 
 @_called
-def _patch_hit(triangles: np.ndarray, index: int, point: Vector, best: Hit) -> Hit:
+def _patch_hit(triangles: np.ndarray, index: Index, point: Vector, best: Hit) -> Hit:
     """The better of `best` and a free-form triangle. A patch is followed from one tangent triangle to the next."""
     a, ab, ac = _sides(triangles, index)
     s, t = _on_triangle(point, a, ab, ac)
@@ -236,7 +237,7 @@ def _patch_hit(triangles: np.ndarray, index: int, point: Vector, best: Hit) -> H
 
 
 @_inlined
-def _is_in_reach(triangles: np.ndarray, index: int, point: Vector, best: Hit) -> bool:
+def _is_in_reach(triangles: np.ndarray, index: Index, point: Vector, best: Hit) -> bool:
     """Whether the box round a triangle is near enough for a better hit."""
     total = 0.0
     for k in range(3):
@@ -505,7 +506,7 @@ def build_tree(pieces: np.ndarray, faces: np.ndarray, order: np.ndarray, boxes: 
 
 
 @_inlined
-def _enter(entries: np.ndarray, count: int, shape: tuple, cell: Vector, index: int, flags: int) -> int:
+def _enter(entries: np.ndarray, count: int, shape: tuple, cell: Vector, index: Index, flags: int) -> int:
     if count < len(entries):
         entries[count, 0] = (cell[0] * shape[1] + cell[1]) * shape[2] + cell[2]
         entries[count, 1], entries[count, 2] = index, flags

@@ -10,7 +10,9 @@ import numpy as np
 
 from scans.cad.solid import Edge, EdgeKind, Face, FaceKind, Mesh, Part, Solid, StepFile
 
-_CLASSES = {kind.__name__: kind for kind in (Edge, EdgeKind, Face, FaceKind, Mesh, Part, Solid, StepFile)}
+_CLASSES: dict[str, Any] = {
+    kind.__name__: kind for kind in (Edge, EdgeKind, Face, FaceKind, Mesh, Part, Solid, StepFile)
+}
 
 
 def save(step: StepFile, path: Path) -> None:

@@ -219,6 +219,8 @@ class SurfaceEstimate:
         indices = np.append(chosen, border)
         broad = self._form.coefficients * self._fitter.is_broad  # only these can be extrapolated under an edge
         extrapolated = surface[anchors] + (self._shapes(border) - self._shapes(anchors)) @ broad
+        if self.map.scanned.least_density:  # within one unit of area, a wave that stopped short would be a kink
+            extrapolated = surface[border]
         return self.map.moved_to(indices, np.append(surface[chosen], extrapolated))
 
 

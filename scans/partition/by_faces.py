@@ -214,11 +214,11 @@ class _ScanOnSolid:
         uncharted: dict[str, np.ndarray] = {}
         for on in features:
             name, rest = on.feature.name, []
-            for faces in by_surface(self.solid, on.faces, _MOST_CHARTS) or [None]:
+            for faces in by_surface(self.solid, on.faces, _MOST_CHARTS) or [()]:
                 rows = self._rows(on, faces or on.faces)
                 is_wanted[self._wanted(on, rows)] = True
                 has_chart = faces and chart_of(self.solid.faces[faces[0]])
-                is_whole_feature = len(faces or ()) == len(on.faces) or on.feature.is_width
+                is_whole_feature = len(faces) == len(on.faces) or on.feature.is_width
                 is_enough = np.count_nonzero(self._edges[rows] == 0) >= FEWEST_FILTERED
                 if has_chart and (is_enough or (is_whole_feature and len(rows) >= FEWEST_POINTS / 2)):
                     charted.setdefault((faces, on.is_portion and name), (rows, []))[1].append(name)

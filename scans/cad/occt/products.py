@@ -51,7 +51,7 @@ def read_products(path: Path) -> StepFile:
     structure = _Structure(entities)
     unit = _length_unit(entities)
     reader.SetSystemLengthUnit(1.0)
-    roots = []
+    roots: list[tuple[int, Any]] = []
     for rank in range(1, reader.NbRootsForTransfer() + 1):
         if reader.TransferRoot(rank) and reader.NbShapes() > len(roots):
             roots.append((structure.number(reader.RootForTransfer(rank)), reader.Shape(reader.NbShapes())))
@@ -170,7 +170,7 @@ class _Transfer:
 
 def _lost_faces(entities: dict[int, Any], process: Any) -> list[int]:
     """The faces that OpenCascade dropped from shells of which it read others."""
-    numbers, lost = {id(entity): number for number, entity in entities.items()}, set()
+    numbers, lost = {id(entity): number for number, entity in entities.items()}, set[int]()
     for shell in entities.values():
         if isinstance(shell, StepShape_ConnectedFaceSet):
             faces = [face for k in range(1, shell.NbCfsFaces() + 1) if (face := shell.CfsFacesValue(k))]

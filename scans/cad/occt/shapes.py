@@ -378,8 +378,8 @@ def _join_tessellated(faces: list[Face], patches: list[_Patch]) -> list[tuple[in
     sharing: dict[frozenset, list[tuple[Face, _Patch, int, int]]] = defaultdict(list)
     for face, patch in zip(faces, patches, strict=True):
         for triangle, (a, b, c) in enumerate(patch.vertices.round(5)[patch.triangles].tolist()):
-            for side, ends in enumerate(((b, c), (c, a), (a, b))):
-                sharing[frozenset(map(tuple, ends))].append((face, patch, triangle, side))
+            for side, pair in enumerate(((b, c), (c, a), (a, b))):
+                sharing[frozenset(map(tuple, pair))].append((face, patch, triangle, side))
     edges = {ends: users for ends, users in sharing.items() if len({face.entity for face, *_ in users}) > 1}
     for ends, users in edges.items():
         analytic = [user for user in users if user[0].kind is not FaceKind.FREE_FORM]

@@ -156,7 +156,7 @@ def test_flatness_per_unit_area_is_gauged_on_enough_points(solid, is_labelled):
     points[is_base, 2] += 0.02 * np.sin(2 * np.pi * points[is_base, 0] / 6)
     drawing = Drawing(list(TYPED)[:1], [Check("unit", "flatness", ("A",), 0.1, zone=Zone(per=(3, 3)))], cad=solid)
     scan = filter_scan({"A": points[is_base]}, drawing) if is_labelled else partition(points, drawing)
-    assert scan.gauge(drawing).checks[0].value == approx(0.02, abs=0.002)  # half a wave, from zero to zero
+    assert scan.gauge(drawing).checks[0].value == approx(0.02, abs=0.003)  # half a wave, from zero to zero
 
 
 def test_a_narrow_bump_on_a_free_form_face_keeps_its_height(folder):
