@@ -6,9 +6,8 @@ stand for the files.
 """
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -79,17 +78,20 @@ def demo(
         InputError: if the folder cannot be written, or a file that was kept is faulty.
     """
     from studies.examples import write_examples
+    from studies.examples.tour import tour
 
-    kept = write_examples(Path(folder))
-    tour = list(_tour(Path(folder)))
-    steps = []
-    for title, command, run in tour:
-        result = run()
+    studies: dict[str, Callable[..., StudyResult[Any]]] = {
+        run.__name__: run for run in (analyze, gauge, incoming, loosen)
+    }
+    kept, steps = write_examples(Path(folder)), list[DemoStep]()
+    stops = list(tour(Path(folder)))
+    for title, command, arguments in stops:
+        result = studies[command.split()[0]](**arguments)
         steps.append(DemoStep(title, command, result, tuple(result.write())))
         if on_step:
             on_step(steps[-1])
         if progress:
-            progress(len(steps), len(tour))
+            progress(len(steps), len(stops))
     return DemoResult(tuple(kept), tuple(steps))
 
 
@@ -537,72 +539,6 @@ def incoming(
         mapping=mapping,
     )
     return _result(study, lot_data(study), lot_document(study), inputs, outputs, files=saved)
-
-
-def _tour(folder: Path) -> Iterator[tuple[str, str, Callable[[], StudyResult[Any]]]]:
-    """The demo's studies: a title, the command, and the call that does the same."""
-    yield (
-        "The stack-up of an X-ray unit of 14 parts, with the drawing's tolerances",
-        "analyze xray.xlsx --report xray.html --excel xray_results.xlsx",
-        partial(
-            analyze,
-            folder / "xray.xlsx",
-            outputs=Outputs(report=folder / "xray.html", excel=folder / "xray_results.xlsx"),
-        ),
-    )
-    yield (
-        "The same stack-up with measured data",
-        "analyze xray.xlsx --measured xray_scanned.csv --report xray_scanned.html",
-        partial(
-            analyze,
-            folder / "xray.xlsx",
-            measured=folder / "xray_scanned.csv",
-            outputs=Outputs(report=folder / "xray_scanned.html"),
-        ),
-    )
-    yield (
-        "GD&T inspection of a good and a bad flange",
-        "gauge flange.toml flange_good.csv flange_bad.csv --report flange.html",
-        partial(
-            gauge,
-            folder / "flange.toml",
-            [folder / "flange_good.csv", folder / "flange_bad.csv"],
-            outputs=Outputs(report=folder / "flange.html"),
-        ),
-    )
-    yield (
-        "A bracket probed on a CMM, to ASME Y14.5, with an AS9102 form 3",
-        "gauge bracket.toml bracket_cmm.csv --probe-radius 1 --excel bracket.xlsx",
-        partial(
-            gauge,
-            folder / "bracket.toml",
-            folder / "bracket_cmm.csv",
-            scan=ScanOptions(probe_radius=1.0),
-            outputs=Outputs(excel=folder / "bracket.xlsx"),
-        ),
-    )
-    yield (
-        "Incoming inspection of a lot of noisy raw scans, and the stack-up with its data",
-        "incoming plates --model plate.toml --assemblies plate_assemblies.csv --no-resume --report plates.html",
-        partial(
-            incoming,
-            folder / "plates",
-            model=folder / "plate.toml",
-            assemblies=folder / "plate_assemblies.csv",
-            outputs=Outputs(report=folder / "plates.html"),
-        ),
-    )
-    yield (
-        "Which tolerances can be loosened",
-        "loosen gearbox.xlsx --measured gearbox_supplier.csv -o gearbox_loosened.xlsx --report gearbox.html",
-        partial(
-            loosen,
-            folder / "gearbox.xlsx",
-            measured=folder / "gearbox_supplier.csv",
-            new_model=folder / "gearbox_loosened.xlsx",
-            outputs=Outputs(report=folder / "gearbox.html"),
-        ),
-    )
 
 
 def _path(path: FilePath | None) -> Path | None:

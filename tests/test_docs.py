@@ -9,6 +9,7 @@ import io
 import re
 import shlex
 import shutil
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -36,7 +37,7 @@ def demo(tmp_path_factory):
 def test_the_demo_runs_the_main_job_and_names_its_reports(demo):
     folder, said = demo
     written = [Path(name) for name in re.findall("^Wrote (.*)", said, re.MULTILINE)]
-    assert sum(path.suffix == ".html" for path in written) == 5
+    assert sum(path.suffix == ".html" for path in written) == 6 + (find_spec("OCP") is not None)
     assert all(path.is_file() for path in [*written, folder / "xray.xlsx"])
     verdicts = ("FAIL tip to top x", "PASS flange_good.csv", "FAIL flange_bad.csv", "FAIL Lot", "PASS Proposal")
     places = [" ".join(said.split()).index(verdict) for verdict in verdicts]

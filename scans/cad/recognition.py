@@ -73,7 +73,9 @@ def _has_round_end(one: Patch, other: Patch, boundary: Boundary) -> bool:
 
 
 def _stands_on_a_face(wall: Patch, boundary: Boundary) -> bool:
-    floors = (f for f in boundary.neighbours(wall) if f.kind is FaceKind.PLANE and abs(f.axis @ wall[0].axis) < PARALLEL)
+    floors = (
+        f for f in boundary.neighbours(wall) if f.kind is FaceKind.PLANE and abs(f.axis @ wall[0].axis) < PARALLEL
+    )
     return any((centroid(wall) - floor.origin) @ floor.axis > SAME for floor in floors)
 
 

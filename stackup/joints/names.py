@@ -31,18 +31,20 @@ class Names:
         if len(members) > 1:
             raise ModelError(f'Several parts have a feature "{name}". Write {members[0].frame}, for example.')
         if members[0].part.drawing.by_name[members[0].name].traits.is_free_form:
-            raise ModelError(f'"{name}" is a surface, which a stack-up cannot move. Put a feature of the kind point on it.')
+            raise ModelError(f'"{name}" is a surface, which a stack-up cannot move. Put a point on it.')
         return members[0]
 
     def end(self, name: str) -> list[Member]:
-        """The features of a requirement's end: one, or those of a common datum, as in `shaft.J1-J2`. None for a frame."""
+        """The features of a requirement's end: one, those of a common datum such as `shaft.J1-J2`, or none."""
         if name in self._members:
             return [self.feature(name)]
         first, *others = re.split(r"\s*[-,]\s*", name)
         if not others or first not in self._members:
             return []
         members = [self.feature(first)]
-        members += [self.feature(next(filter(self._members.__contains__, [members[0].part.qualified(each)]), each)) for each in others]
+        for other in others:
+            on_same_part = members[0].part.qualified(other)
+            members.append(self.feature(on_same_part if on_same_part in self._members else other))
         if any(member.part is not members[0].part for member in members):
             raise ModelError(f'The features of the common datum "{name}" must be on one part.')
         return members
@@ -76,7 +78,10 @@ def with_unique_names(parts: Sequence[Part], stated: Sequence[Tolerance]) -> lis
         is_size = row.kind is Kind.DIMENSION
         counts[row.name] += is_size != (row.name in sizes) or (not is_size and row.frame is not None)
     return [
-        replace(part, aliases={name: f"{part.name or 'part'}.{name}" for name in own if counts[name] > 1} | dict(part.aliases))
+        replace(
+            part,
+            aliases={name: f"{part.name or 'part'}.{name}" for name in own if counts[name] > 1} | dict(part.aliases),
+        )
         for part, own in zip(parts, names, strict=True)
     ]
 

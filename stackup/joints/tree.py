@@ -108,7 +108,9 @@ class Tree:
         x, y, z = (np.round(pose.translation, 11) + 0.0).tolist()
         rx, ry, rz = (round(angle, 9) + 0.0 for angle in euler_angles(pose.rotation.tolist()))
         old = self.frames.get(name, Frame(name))
-        self.frames[name] = replace(old, parent=parent, x=x, y=y, z=z, rx=rx, ry=ry, rz=rz, part=old.part or part or None)
+        self.frames[name] = replace(
+            old, parent=parent, x=x, y=y, z=z, rx=rx, ry=ry, rz=rz, part=old.part or part or None
+        )
 
     def pose(self, viewer: str, frame: str) -> Pose:
         """viewer_from_frame, as written."""
@@ -133,7 +135,8 @@ class Tree:
 def in_assembly_order(needs: Mapping[Part, set[Part]], links: Mapping[Part, Sequence[Link]]) -> list[Part]:
     """Each part after those that it `needs`."""
     try:
-        return list(TopologicalSorter({part: sorted(others, key=lambda p: p.name) for part, others in needs.items()}).static_order())
+        in_fixed_order = {part: sorted(others, key=lambda other: other.name) for part, others in needs.items()}
+        return list(TopologicalSorter(in_fixed_order).static_order())
     except CycleError as error:
         cycle = error.args[1][::-1]
         message = f"These parts locate each other in a circle: {' → '.join(part.name for part in cycle)}."

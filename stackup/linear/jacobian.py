@@ -298,8 +298,8 @@ class Jacobian:
         centres = np.reshape([each.mean for each in coordinates], (-1, 3))
         shape = (len(centres), 3, len(self.owner), 3)
         at_worst = np.reshape([each.at_worst.sensitivities for each in coordinates], shape)
-        index = np.argmax(
-            np.linalg.norm(centres, axis=1) + [longest(each) @ self.widths[self.owner] for each in at_worst]
+        index = int(
+            np.argmax(np.linalg.norm(centres, axis=1) + [longest(each) @ self.widths[self.owner] for each in at_worst])
         )
         bounds = (each.at_worst for each in coordinates[3 * index : 3 * index + 3])
         centre, worst = centres[index], Bound(*map(np.concatenate, zip(*bounds, strict=True)))

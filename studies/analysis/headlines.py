@@ -40,9 +40,9 @@ def fit_line(result: FitResult) -> str:
 
 
 def share_text(share: float, significant: int = 2) -> str:
-    """`21 %`, `0.78 %` or `45 per million`. Only the whole is `100 %`."""
+    """`21 %`, `0.78 %` or `45 ppm`. Only the whole is `100 %`."""
     if share < _SMALLEST_PERCENTAGE:
-        return f"{figures(1e6 * share, significant)} per million"
+        return f"{figures(1e6 * share, significant)} ppm"
     if 0.99 < share < 1:
         significant = max(significant, 2 - math.floor(math.log10(100 * (1 - share))))
     return f"{figures(100 * share, significant)} %"

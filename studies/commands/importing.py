@@ -15,7 +15,7 @@ def import_cad(
     model: Annotated[
         Path | None,
         typer.Option(
-            "--output", "-o", metavar="MODEL", help="The .xlsx or .toml model to write, or to bring up to this revision."
+            "--output", "-o", metavar="MODEL", help="The .xlsx or .toml model to write, or to bring up to date."
         ),
     ] = None,
     general_tolerance: Annotated[

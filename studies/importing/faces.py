@@ -15,7 +15,7 @@ _KINDS = {Shape.CYLINDER: FaceKind.CYLINDER, Shape.CONE: FaceKind.CONE, Shape.SP
 
 
 def faces_again(feature: Feature, new: Boundary, old: Boundary | None) -> tuple[int, ...]:
-    """The feature's faces in the new revision; none if it is no longer there. `old` is the last one, if it is at hand."""
+    """The feature's faces in the new revision; none if it is gone. `old` is the last one, if it is at hand."""
     if old and set(feature.faces) <= old.faces.keys():
         twins = [_twin(old.faces[face], new) for face in feature.faces]
         if all(twins):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from studies.incoming.study import LotStudy
-from studies.views.document import Heading, Section, Table, Text
+from studies.views.document import Entry, Heading, Section, Table, Text
 from virtualgauge.common.names import listed
 from virtualgauge.common.verdict import Verdict
 
@@ -16,7 +16,9 @@ def pairing_sections(study: LotStudy) -> Iterator[Section]:
         return
     marks = {part.name: f" ({part.verdict})" for part in study.parts if part.verdict is not Verdict.PASS}
     parts, is_worth_it = list(pairing.sets[0].pieces), pairing.selected - pairing.at_random >= WORTH_SORTING
-    rows = [[*(name + marks.get(name, "") for name in each.pieces.values()), each.chance] for each in pairing.sets]
+    rows: list[list[Entry]] = [
+        [*(name + marks.get(name, "") for name in each.pieces.values()), each.chance] for each in pairing.sets
+    ]
     summary = f"Yield with these sets: {pairing.selected:.1%}. With the same parts at random: {pairing.at_random:.1%}."
     spare = f" Left over: {listed(pairing.spare)}." if pairing.spare else ""
     table = Table("Parts to put together", [*parts, Heading("Yield", ".1%")], rows, brief=12 if is_worth_it else 0)

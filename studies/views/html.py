@@ -15,7 +15,6 @@ from studies.views.figure import plotly_figure
 from studies.views.record import record
 from studies.views.still import still
 
-
 _LONG, _FIRST, _MOST_NOT_PASSED = 15, 10, 15  # rows
 
 

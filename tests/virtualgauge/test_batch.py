@@ -53,13 +53,18 @@ def planar_samples(count, size, scatter, samples, seed=3):
     """A pattern about a skew axis, far from the origin. Its first hole is a dowel's, with far less room."""
     random, tilt = np.random.default_rng(seed), Rotation.from_rotvec([0.3, -0.5, 0.2]).as_matrix()
     places = np.column_stack([random.uniform(-size, size, (count, 2)), random.uniform(-5, 5, count)]) + 300
-    (points, centres), radii = random.normal(0, scatter, (2, count, 3, samples)), random.normal(0.15, 0.02, (count, samples))
+    (points, centres), radii = (
+        random.normal(0, scatter, (2, count, 3, samples)),
+        random.normal(0.15, 0.02, (count, samples)),
+    )
     radii[0, ::2] = random.normal(0, 0.01, len(radii[0, ::2]))
     return [Surface(Shape.CYLINDER, tilt @ place, tilt[:, 2]) for place in places], tilt, (points, radii, centres)
 
 
 @pytest.mark.parametrize("free", ["", "y", "x y", "rz", "x y z rz"])
-@pytest.mark.parametrize(("count", "size", "scatter"), [(1, 1, 0.05), (2, 40, 0.05), (5, 4, 0.06), (5, 30, 0.001), (40, 200, 1)])
+@pytest.mark.parametrize(
+    ("count", "size", "scatter"), [(1, 1, 0.05), (2, 40, 0.05), (5, 4, 0.06), (5, 30, 0.001), (40, 200, 1)]
+)
 def test_samples_solved_in_step_have_the_overlaps_of_the_chebyshev_solver(free, count, size, scatter):
     layout, tilt, samples = planar_samples(count, size, scatter, 333)
     twists = Freedom.along(*free.split(), about=(320, 290, 0)).twists

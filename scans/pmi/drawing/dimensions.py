@@ -205,7 +205,9 @@ class DimensionConverter:
             cones = [f for f in near if f.kind is FaceKind.CONE and are_coaxial(hole[0].origin, hole[0].axis, f)]
             planes = [face for face in stated if face.kind is FaceKind.PLANE] or near
             rims = [boundary.feature([f]) for f in planes if f.kind is FaceKind.PLANE]
-            points = [_cone_at(boundary.feature(c), 2 * hole[0].radius) for c in boundary.patches(boundary.completed(cones))]
+            points = [
+                _cone_at(boundary.feature(c), 2 * hole[0].radius) for c in boundary.patches(boundary.completed(cones))
+            ]
             pairs = [(rim, point) for rim in rims for point in points if are_parallel(rim.axis, point.axis)]
             depths.append(next((pair for pair in pairs if self._is_drawn(_height(*pair))), None))
         return [] if None in depths and not met else [pair for pair in depths if pair]

@@ -35,7 +35,7 @@ class ImportRecord:
     """The setting `imported`: which file was read, with what options, and a mark for each row that came of it."""
 
     digest: str = ""
-    options: ImportOptions = ImportOptions()  # noqa: RUF009
+    options: ImportOptions = ImportOptions()
     marks: str = ""
 
     def __str__(self) -> str:
@@ -61,7 +61,11 @@ class ImportRecord:
 def is_cad_file(path: Path) -> bool:
     """Whether a file is meant as STEP or QIF, by its name or its first words."""
     head = read_bytes(path, head=4096)
-    return path.suffix.lower() in _SUFFIXES or head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"ISO-10303-21") or is_qif(head)
+    return (
+        path.suffix.lower() in _SUFFIXES
+        or head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"ISO-10303-21")
+        or is_qif(head)
+    )
 
 
 def digest_of(cad: Path) -> str:

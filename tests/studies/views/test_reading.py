@@ -68,7 +68,7 @@ def test_a_cpk_just_short_of_its_target_is_not_rounded_up_to_it(analysed):
 
 
 @pytest.mark.parametrize(
-    ("share", "text"), [(0.0078, "0.78 %"), (4.5e-5, "45 per million"), (0.9996, "99.96 %"), (1.0, "100 %")]
+    ("share", "text"), [(0.0078, "0.78 %"), (4.5e-5, "45 ppm"), (0.9996, "99.96 %"), (1.0, "100 %")]
 )
 def test_a_share_is_never_rounded_to_nothing_or_to_all(share, text):
     assert share_text(share) == text
