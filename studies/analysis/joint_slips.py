@@ -50,7 +50,8 @@ def _idle_callouts(model: Model, assembly: JoinedAssembly) -> Iterator[str]:
                 placed.check.name
             )
     for cause, names in by_cause.items():
-        yield f"No requirement moves with {listed(names)}. {cause}"
+        quoted = listed(f'"{name}"' for name in names)
+        yield f"No requirement moves with {quoted}. {cause}"
 
 
 def _cause(check: Check, callouts: PartCallouts | None) -> str:
@@ -62,7 +63,7 @@ def _cause(check: Check, callouts: PartCallouts | None) -> str:
     )
     if sites and only_tilts and not any(site.length for site in sites):
         return "A feature without a length does not tilt: give it one, which for a face is its diameter."
-    return "Their features lie off the loop, their errors cancel, or tighter callouts hold the same motions."
+    return "Such a callout lies off the loop, cancels, or is outdone by a tighter one."
 
 
 def _unlike_drawn(callouts: PartCallouts) -> Iterator[str]:

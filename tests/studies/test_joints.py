@@ -89,8 +89,8 @@ def test_callouts_that_move_nothing_are_named_with_the_reason(tmp_path):
   { part = "lid", name = "flat", kind = "flatness", features = "A", tolerance = 0.02 },
   { part = "lid", name = "square", kind = "perpendicularity", features = "hole", tolerance = 0.02, datums = "A" },"""
     notes = analysed(written(tmp_path, PEG, "checks = [", more, '{ part = "base", name = "place"', "# ")).document.notes
-    assert "No requirement moves with flat. A stack-up takes surfaces to be of perfect form." in notes
-    assert any(note.startswith("No requirement moves with square. A feature without a length") for note in notes)
+    assert 'No requirement moves with "flat". A stack-up takes surfaces to be of perfect form.' in notes
+    assert any(note.startswith('No requirement moves with "square". A feature without a length') for note in notes)
     assert any(note.startswith("No callout varies base.A, base.pin, base.key, base.bore") for note in notes)
 
 
