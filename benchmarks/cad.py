@@ -66,7 +66,7 @@ def verdict(path: Path, count: int, folder: Path) -> None:
     points, _ = scan_solid(read_solid(path), count, noise=0.005, pose="any", outliers=0.001)
     scan = folder / "scan.ply"
     SyntheticScan(points, points, np.zeros(count, int), ("",), np.eye(4)).write(scan)
-    verdicts = Counter(check["verdict"] for check in api.gauge(path, scan).data["parts"][0]["checks"])
+    verdicts = Counter(check["verdict"] for check in api.gauge(path, scan, pictures=False).data["parts"][0]["checks"])
 
     def gauge_copy(number: int, *, is_cached: bool) -> float:
         """A comment makes the file new to all caches. One on disk is then filled, and what is in memory is not used."""
@@ -74,7 +74,7 @@ def verdict(path: Path, count: int, folder: Path) -> None:
         copy.write_bytes(path.read_bytes() + f"/* {copy.stem} */\n".encode())
         if is_cached:
             subprocess.run([sys.executable, "-c", FILL_CACHE, str(copy)], check=True)
-        return time_once(lambda: api.gauge(copy, scan))
+        return time_once(lambda: api.gauge(copy, scan, pictures=False))
 
     def neighbours() -> float:
         return time_once(lambda: KDTree(points).query(points, 2, workers=-1))  # the first of two is the point itself

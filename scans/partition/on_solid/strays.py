@@ -19,13 +19,13 @@ _LEAST_BEND = 25.0  # mm²
 
 @dataclass(frozen=True, eq=False)
 class Strays:
-    """Masks (n,) of the points that are not the part's, and of those among them that say something of the part.
+    """Masks (n,) of the points that are not the part's, or that show it to be far from its CAD model.
 
     Attributes:
         is_outlier: alone, or in a group that chance explains.
         is_foreign: on something that reaches further from the part than any flaw.
         is_buried: foreign, and where there should be material.
-        is_bend: foreign, but on a wide and gentle slope that leaves a face.
+        is_bend: the part's, on a wide and gentle slope that leads that far from a face.
     """
 
     is_outlier: np.ndarray
@@ -58,6 +58,7 @@ def find_strays(solid: Solid, points: np.ndarray, labelling: Labelling, spacing:
         is_foreign[rows] = is_attached | np.isin(classes, (PointClass.OTHER_FACE, PointClass.FAR_FACE))
         is_foreign[rows[is_too_tall]] = ~is_outlier[rows[is_too_tall]]
         is_bend[rows] = is_attached & (np.bincount(clusters, is_attached)[clusters] * spacing**2 > _LEAST_BEND)
+        is_foreign[rows[is_bend[rows]]] = False
         is_buried[rows] = is_foreign[rows] & is_too_tall & (not in_air)
 
     # A fixture goes on down into the noise, where only its place tells it from the face.
