@@ -13,6 +13,8 @@ from studies.progress import Progress
 
 T = TypeVar("T")
 
+_NAME = "stackgauge job"
+
 
 class _Stop(BaseException):
     """Raised into a study by its progress callback. No handler of the study's own errors catches it."""
@@ -33,7 +35,9 @@ class Job(Generic[T]):
         self.share, self.is_wanted = 0.0, True
         self._start = time.monotonic()
         earlier = after._thread if after else None
-        self._thread: threading.Thread = threading.Thread(target=self._run, args=(work, folder, earlier), daemon=True)
+        self._thread: threading.Thread = threading.Thread(
+            target=self._run, name=_NAME, args=(work, folder, earlier), daemon=True
+        )
         self._thread.start()
 
     @property
@@ -85,3 +89,7 @@ class Lane:
     def cancel(self) -> None:
         if self.job:
             self.job.cancel()
+
+
+def any_at_work() -> bool:
+    return any(thread.name == _NAME for thread in threading.enumerate())

@@ -1,5 +1,6 @@
 """`stackgauge app`."""
 
+import os
 import sys
 from importlib.util import find_spec
 from pathlib import Path
@@ -23,9 +24,12 @@ def app(
     """Design, loosen and inspect in your browser."""
     if find_spec("nicegui") is None:
         raise InputError('The app needs an extra. Run: pip install "stackgauge[app]"')
+    from studies.app.jobs import any_at_work
     from studies.app.server import serve
 
     serve(folder or _EXAMPLES, port=port, examples=folder is None, browser=browser, announce=_announce)
+    if any_at_work():  # compiled code cannot be interrupted, and may crash if Python shuts down around it
+        os._exit(0)
 
 
 def _announce(address: str) -> None:

@@ -65,8 +65,6 @@ class DesignPage(Page):
     def refresh(self) -> None:
         self._sheet.show()
         self._parts.enable_tools()
-        self._results.classes("stale")
-        self._chart.classes("stale")
         self.show_result(None)
         for lane in (self.lane, self._chart_lane, self._scene_lane):
             lane.cancel()
@@ -89,6 +87,7 @@ class DesignPage(Page):
         faults = located(problems, self.snapshot.grids)
         self._sheet.mark(faults, located(notes, self.snapshot.grids))
         self._show_results(faults)
+        self._chart.classes("stale")
         is_unclear = any(map(asks_for_mapping, [*problems, *notes])) or any(map(self._is_about_layout, faults))
         self._show_remarks(notes, is_unclear)
         self._limits.visible = pieces.lacks_limits(self._model, self.choices)
@@ -98,7 +97,7 @@ class DesignPage(Page):
             await self._draw_parts()
 
     def _show_results(self, faults: Sequence[Remark] = ()) -> None:
-        with self._results.clear().classes(remove="stale"):
+        with self._results.clear():
             if faults:
                 self._show_faults(faults)
             elif self.result:
@@ -174,6 +173,7 @@ class DesignPage(Page):
     def _choose_requirement(self, name: str) -> None:
         if self.result:
             self._requirement = name
+            self._chart.classes("stale")
             self._show_results()
             self.later(self._draw_chart())
 
@@ -190,8 +190,13 @@ class DesignPage(Page):
             self._sheet.go_to(cell)
 
     def _light_row(self, grid: Grid, row: int) -> None:
-        if self._model and not self._contributor:
-            self._parts.light_row(grid, row)
+        async def once_the_cursor_rests() -> None:
+            await asyncio.sleep(_SECONDS_BEFORE_PICTURES)
+            if self._cursor is cursor and not self._contributor:
+                self._parts.light_row(grid, row)
+
+        self._cursor = cursor = object()
+        self.later(once_the_cursor_rests())
 
     async def _draw_chart(self) -> None:
         chosen = self._chosen

@@ -74,8 +74,6 @@ class LoosenPage(Page):
             ui.label("Finding the cheapest tolerances…").classes("faint")
 
     def refresh(self) -> None:
-        self._results.classes("stale")
-        self._table.classes("stale")
         self._accept.enabled = False
         self.lane.cancel()
         self.show_result(None)
@@ -121,7 +119,7 @@ class LoosenPage(Page):
         self._study, self._rows = None, {}
         self._table.clear()
         self._limits.visible = self._limits.visible or any("--lower" in problem for problem in problems)
-        with self._results.clear().classes(remove="stale"):
+        with self._results.clear():
             ui.label("To get a proposal, correct this").classes("heading")
             pieces.messages(problems, "problem")
             button("Open in Design", "edit", lambda: ui.navigate.to(link_to("/design", model=self.name)))
@@ -130,7 +128,7 @@ class LoosenPage(Page):
 
     def _show_proposal(self, result: api.StudyResult[LooseningStudy]) -> None:
         study, document = result.study, result.document
-        with self._results.clear().classes(remove="stale"), box("stack tight"):
+        with self._results.clear(), box("stack tight"):
             for finding in document.findings:
                 pieces.finding(finding)
         with self._remarks.clear():
@@ -162,7 +160,6 @@ class LoosenPage(Page):
                 actions.get(name, ""),
                 is_editable=self.snapshot.is_editable and name in study.model.origins,
             )
-        self._table.classes(remove="stale")
         self._more.visible = len(proposals) > self._most
 
     def _show_all(self) -> None:

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Coroutine, Iterable, Sequence
 from contextlib import suppress
@@ -49,6 +50,7 @@ class Page(ABC):
         self.snapshot = Snapshot(b"", (), 0)
         self.result: api.StudyResult[Any] | None = None
         self.lane, self._side_lanes = session.lane(), list[Lane]()
+        self._quiet_until = 0.0
         self._watched: dict[Path, object] = {}
         self._client = ui.context.client
 
@@ -143,6 +145,7 @@ class Page(ABC):
 
     def show_result(self, result: "api.StudyResult[Any] | None", folders: Sequence[Path] = ()) -> None:
         """The result that the bottom bar shows in full and saves. Its inputs and their `folders` are watched."""
+        self._quiet_until = time.monotonic() + _QUIET_SECONDS if self.result and not result else 0.0
         self.result = result
         inputs = [*folders, *result.inputs[:_MOST_WATCHED]] if result else []
         self._watched = _stamps(path for path in inputs if path != self.workspace.folder / self.name)
@@ -209,6 +212,10 @@ class Page(ABC):
             each.visible = bool(self.result_name)
 
     def _show_state(self) -> None:
+        """A result that comes quickly replaces the last one without anything flickering in between."""
+        if time.monotonic() < self._quiet_until:
+            return
+        self.body.classes("outdated" if self.lane.is_busy else "", remove="outdated")
         jobs = (lane.job for lane in (self.lane, *self._side_lanes) if lane.is_busy)
         job = next((job for job in jobs if job and job.seconds > _QUIET_SECONDS), None)
         self._working.value = round(max(job.share, 0.05), 2) if job else 0.0
@@ -259,8 +266,14 @@ class Page(ABC):
             notice.dismiss()
         ui.navigate.to(link_to(route, model=self.workspace.name(target)))
 
+    async def _latest_result(self) -> "api.StudyResult[Any] | None":
+        """The click on a button may itself have ended an edit."""
+        while self.lane.is_busy or (self.result is None and time.monotonic() < self._quiet_until):
+            await asyncio.sleep(_SECONDS_BETWEEN_LOOKS)
+        return self.result
+
     async def _show_report(self) -> None:
-        if result := self.result:
+        if result := await self._latest_result():
             content = await self.outcome(lambda _: html_report(result.document, result.inputs), self.side_lane())
             with dialog("", "report") as opened:
                 with box("line bar"):
@@ -270,7 +283,7 @@ class Page(ABC):
                 frame.props["src"] = f"/report/{self.session.keep_report(content)}"
 
     async def _save(self, suffix: str) -> None:
-        if result := self.result:
+        if result := await self._latest_result():
             subject = (self.name or self.choices.lot[0]).rpartition("/")[2]
             path = self.workspace.new_path(f"{subject.rpartition('.')[0] or subject} {self.result_name}{suffix}")
             outputs = api.Outputs(report=path) if suffix == ".html" else api.Outputs(excel=path)
