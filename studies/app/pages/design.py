@@ -274,7 +274,9 @@ class _Parts:
         """Whether there is anything to show."""
         snapshot = self._page.snapshot
         self._scenery = scenery = await self._page.outcome(lambda _: build(), lane)
-        self._snapshot = snapshot
+        is_same, self._snapshot = self._snapshot is snapshot, snapshot
+        if self._contributor:
+            self._lit = scenery.of_contributor(self._contributor)
         kept = [name for name in self._picked.value if name in scenery.features]
         self._picked.set_options(list(scenery.features), value=kept)
         self._bar.visible = scenery.scene is not None
@@ -282,7 +284,8 @@ class _Parts:
         self._play.visible = scenery.can_move
         if scenery.chart:
             self._viewer.show_picture(await self._page.outcome(partial(pieces.chart_address, scenery.chart), lane))
-        self._redraw()
+        if not (is_same and (self._viewer.is_playing or self._lane.is_busy)):
+            self._redraw()
         return scenery.scene is not None or scenery.chart is not None
 
     def light_contributor(self, contributor: Contributor | None) -> None:
@@ -321,7 +324,9 @@ class _Parts:
 
     def enable_tools(self) -> None:
         """Those that suit the picks; none while the picture is of the model before its last change."""
-        picks = self._picks if self._snapshot is self._page.snapshot else []
+        is_current = self._snapshot is self._page.snapshot
+        self._play.enabled = is_current
+        picks = self._picks if is_current else []
         parts = len({picked.part for picked in picks})
         usable = {"Datum": len(picks) == 1, "Callout": parts == 1, "Joint": parts == 2, "Requirement": len(picks) == 2}
         for name, maker in self._makers.items():

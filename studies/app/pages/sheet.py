@@ -37,7 +37,6 @@ _OPTIONS = {
     "rowHeight": 28,
     "headerHeight": 30,
     "animateRows": False,
-    "maintainColumnOrder": True,
     "suppressMovableColumns": True,
     "stopEditingWhenCellsLoseFocus": True,
     "enterNavigatesVerticallyAfterEdit": True,
@@ -143,7 +142,10 @@ class SheetEditor:
         self._table = grid.name if grid else ""
         self._tools.visible = self._snapshot.is_editable
         self._show_tabs()
-        self._columns = self._columns_of(grid) if grid else {}
+        columns = self._columns_of(grid) if grid else {}
+        is_same = (self._shown.get("table"), self._shown.get("epoch")) == (self._table, self._snapshot.epoch)
+        # A column that its first value adds to the file stays where it was, under the cursor.
+        self._columns = {key: columns[key] for key in self._columns if is_same and key in columns} | columns
         if self._shown.get("epoch") not in (None, self._snapshot.epoch):
             self._grid.run_grid_method("stopEditing", True)  # the row under it may be another now
         shown = (
@@ -164,7 +166,7 @@ class SheetEditor:
         What was typed into a row gives way to what the file holds, even if that is as before.
         """
         if self._table != self._shown["table"]:
-            for option in ("rowData", "columnDefs"):
+            for option in ("rowData", "columnDefs"):  # so that no row or width of the last table stays
                 self._grid.run_grid_method("setGridOption", option, [])
                 self._shown[option] = []
         if columns != self._shown["columnDefs"]:

@@ -259,6 +259,7 @@ def test_a_designer_picks_faces_for_a_datum_a_callout_a_joint_and_a_requirement(
     expect(page.locator(".finding")).to_contain_text(f"Cpk {requirement['monte_carlo']['cpk']:.2f}")
     page.locator(".contributor").click()
     traces(page, f"t.color === '{LIT}' && t.meta.join() === 'block,top,'")
+    expect(page.locator(".ag-header-cell-text")).to_contain_text(["name", "kind", "features", "tolerance"])
     press(page, "Play variation")
     expect(page.locator(".viewer .hint")).to_contain_text("magnified")
     traces(page, "t.meta[1] === 'top' && Math.abs(t.z[0] - 20) > 0.31 && t.z[0] > 10")
