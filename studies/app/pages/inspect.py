@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -17,7 +18,7 @@ from studies.app.pages.columns import ColumnsDialog
 from studies.app.pages.page import Page
 from studies.app.pages.pieces import box, button, drop_zone, empty_state, field, link_to
 from studies.app.pages.viewer import Viewer
-from studies.app.runs import LotRun
+from studies.app.runs import Choices, LotRun
 from studies.app.wording import asks_for_mapping
 from studies.incoming.study import LotStudy
 from studies.views.document import Block, Finding, Picture3D
@@ -64,7 +65,7 @@ class InspectPage(Page):
         self.show_result(None)
         self._columns.enabled = bool(self.choices.lot)
         if self.choices.lot:
-            self.later(self._inspect())
+            self.later(self._inspect(replace(self.choices)))
         else:
             self.show_command("stackgauge incoming")
             self._show_beginning()
@@ -132,16 +133,16 @@ class InspectPage(Page):
             for name in namesakes:
                 button(name, None, partial(self._lot.set_value, [name])).props("outline padding='4px 12px'")
 
-    async def _inspect(self) -> None:
+    async def _inspect(self, choices: Choices) -> None:
         self._show_only(self._waiting)
-        with self._waiting.clear(), empty_state("hourglass_empty", "Inspecting…", ", ".join(self.choices.lot)):
+        with self._waiting.clear(), empty_state("hourglass_empty", "Inspecting…", ", ".join(choices.lot)):
             self._progress = (
                 ui.linear_progress(show_value=False, size="8px").props("rounded indeterminate").style("width: 22rem")
             )
             button("Cancel", None, self._cancel)
         try:
             self._run = None
-            self._run = LotRun.of(self.workspace, self.name or None, self.choices)
+            self._run = LotRun.of(self.workspace, self.name or None, choices)
             self.show_command(self._run.command)
             mapping = self._run.table.mapping
             self._mapping.text = f"Columns are read as in {mapping}." if mapping else ""

@@ -50,7 +50,7 @@ class Page(ABC):
         self.snapshot = Snapshot(b"", (), 0)
         self.result: api.StudyResult[Any] | None = None
         self.lane, self._side_lanes = session.lane(), list[Lane]()
-        self._quiet_until = 0.0
+        self._quiet_until, self._was_interrupted = 0.0, False
         self._watched: dict[Path, object] = {}
         self._client = ui.context.client
 
@@ -83,7 +83,9 @@ class Page(ABC):
             self.snapshot = self.file.current()
         self.refresh()
         self._show_state()
-        ui.timer(_SECONDS_BETWEEN_LOOKS, self.look)
+        timer = ui.timer(_SECONDS_BETWEEN_LOOKS, self.look)
+        self._client.on_disconnect(lambda: self._pause(timer))
+        self._client.on_connect(lambda: self._resume(timer))
 
     def look(self) -> None:
         """Take up any change to the model, or to another file behind the result, from wherever it came."""
@@ -242,6 +244,18 @@ class Page(ABC):
             self.attempt(partial(self.open_model, names[0], self.route))
         elif names:
             self.attempt(partial(self.uploaded, names))
+
+    def _pause(self, timer: ui.timer) -> None:
+        """A page that was left is kept a while, in case its connection only broke. It does no work meanwhile."""
+        timer.deactivate()
+        self._was_interrupted = self._was_interrupted or self.lane.is_busy
+        self._stop_work()
+
+    def _resume(self, timer: ui.timer) -> None:
+        timer.activate()
+        if self._was_interrupted:
+            self._was_interrupted = False
+            self.refresh()
 
     def _stop_work(self) -> None:
         for lane in (self.lane, *self._side_lanes):

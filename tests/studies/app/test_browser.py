@@ -300,6 +300,8 @@ def test_a_buyer_loosens_tolerances_and_gets_the_changed_workbook(page, stackgau
     upload(page, EXAMPLES / "gearbox_supplier.csv")
     expect(spacer).to_contain_text("improve the process")
 
+    page.evaluate("socket.io.engine.close()")  # a broken connection, which comes back by itself
+    page.wait_for_function("socket.connected")
     press(page, "Lock gear")
     expect(gear.locator(".proposal")).to_have_text("h9")
     housing.get_by_label("Cost of housing").fill("9")
