@@ -247,8 +247,10 @@ class Page(ABC):
 
     def _pause(self, timer: ui.timer) -> None:
         """A page that was left is kept a while, in case its connection only broke. It does no work meanwhile."""
+        if self._client.has_socket_connection:  # a new one came before the old one was missed
+            return
         timer.deactivate()
-        self._was_interrupted = self._was_interrupted or self.lane.is_busy
+        self._was_interrupted |= any(lane.is_busy for lane in (self.lane, *self._side_lanes))
         self._stop_work()
 
     def _resume(self, timer: ui.timer) -> None:
