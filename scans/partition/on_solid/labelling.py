@@ -13,6 +13,7 @@ from scipy.spatial.transform import Rotation
 
 from scans.cad.distance import Nearest
 from scans.cad.solid import Solid
+from scans.partition.common.faces import SEARCH_DISTANCE
 from scans.partition.registration.poses import pose_stack, rotation_angles
 
 _FITTED, _FEWEST = 96, 10  # points of a face
@@ -233,9 +234,13 @@ class _Labeller:
 
     def _adopt(self, points: np.ndarray, candidates: Nearest, asides: np.ndarray) -> np.ndarray:
         """Fit faces with too few points to the unexplained ones over them, as a thin wall that has moved leaves."""
-        is_explained = np.abs(self.residuals) <= _EXPLAINED * self.scatter
+        bands = _EXPLAINED * np.maximum(
+            self.scatters, self.scatter
+        )  # a warped face has its points, though no motion fits
+        is_explained = np.abs(self.residuals) <= bands[self.hits.face]
         explained = np.bincount(self.hits.face[is_explained], minlength=self.count)
-        over = rows_by_group(np.where(asides < self.scatter, candidates.face, -1), self.count)
+        is_over = (asides < self.scatter) & (np.abs(candidates.distance) < SEARCH_DISTANCE)
+        over = rows_by_group(np.where(is_over, candidates.face, -1), self.count)
         offered = np.array([len(rows) for rows in over])
         enough = np.maximum(np.maximum(_LEAST_ADOPTED * self.expected, 2 * explained), 2 * _FEWEST)
         faces = np.flatnonzero(offered > enough)

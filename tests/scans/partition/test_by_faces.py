@@ -217,6 +217,17 @@ def test_one_view_of_a_thin_cover_is_put_on_the_right_side_of_its_walls(folder, 
     assert np.abs(split.deviations.points - points).max() < 0.01
 
 
+def test_both_sides_of_a_warped_cover_keep_their_points(folder):
+    cover = built(box((0, 0, 0), (300, 200, 40)), minus=[box((2, 2, 0), (298, 198, 38)), cylinder((40, 60, 38), 15, 2)])
+    solid = solid_of(cover, folder, "warped")
+    points, entities = scan_solid(solid, 100_000, noise=NOISE)
+    points[:, 2] += 0.5 * np.cos(points[:, 0] / 48)
+    drawing = Drawing([Feature("all", "surface")], [Check("all", "profile", ("all",), 1.2)], cad=solid)
+    split = partition(points, drawing)
+    assert np.mean([solid.index_of[entity] for entity in entities] == split.deviations.face) > 0.98
+    assert (split.gauge(drawing).verdict, split.gauge(drawing).checks[0].value) == ("pass", approx(1.0, abs=0.05))
+
+
 def test_a_shallow_mark_settles_the_pose_of_a_large_plate(folder):
     plate = built(box((0, 0, 0), (400, 300, 40)), minus=[cylinder((60, 50, 39.3), 15, 1)])
     solid = solid_of(plate, folder, "plate")
