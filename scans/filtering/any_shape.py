@@ -18,7 +18,7 @@ from scans.filtering.noise import LEAST_NOISE, LEAST_SKIN, OUTLIER_SIGMAS, robus
 from scans.filtering.result import Filtering, Flaw, Noise
 from scans.heightmaps.raster_kernels import extremes
 from virtualgauge.geometry.clouds import spread_sample
-from virtualgauge.inspection.uncertainty import MOST_TRIALS, PlausibleSurfaces
+from virtualgauge.inspection.uncertainty import MOST_TRIALS, NEGLIGIBLE, PlausibleSurfaces
 
 _FINEST = 2.5  # point spacings
 _BITS = 15  # of a cube's key, for each coordinate
@@ -45,7 +45,7 @@ class FacesEstimate:
 
     def __init__(self, scanned: ScannedFaces, scanner: Noise | None, outlier_share: float) -> None:
         self._scanned = scanned
-        self._cubes, self._first, self._levels = _cubes(scanned)
+        self._cubes, self._levels = _cubes(scanned)
         self._is_interior = scanned.edges == 0
         self._counts = np.bincount(self._cubes, self._is_interior)
         self._noise = self._noise_like(scanner)
@@ -169,7 +169,14 @@ class FacesEstimate:
     def _chosen(self) -> np.ndarray:
         """The points that are gauged: of each block of a face the highest, the lowest and one more, and the wanted."""
         scanned = self._scanned
-        nodes = np.concatenate([self._first, np.flatnonzero(self._flaws)])
+        # An estimate far from its own point, as for one that is on an edge or the next face, would be an invention.
+        misfits = np.abs(scanned.residuals - self._smooth[self._cubes] - self._flaws)
+        is_faithful = misfits < OUTLIER_SIGMAS * self._noise.scatter + NEGLIGIBLE
+        one_of_cube = np.full(len(self._counts), -1)
+        one_of_cube[self._cubes[is_faithful]] = np.flatnonzero(is_faithful)
+        nodes = np.concatenate([one_of_cube[one_of_cube >= 0], np.flatnonzero(self._flaws)])
+        if not len(nodes):
+            nodes = np.arange(len(misfits))
         heights = (scanned.heights[nodes] - scanned.residuals[nodes]) + self._smooth[self._cubes[nodes]]
         heights += self._flaws[nodes]
         counts = np.bincount(scanned.faces)
@@ -184,7 +191,7 @@ class FacesEstimate:
         is_wanted = scanned.is_wanted.copy()
         for members in scanned.features.values():  # a small feature on a large face may have had none
             is_wanted[members[spread_sample(len(members), _BLOCKS_OF_A_FACE[1])]] = True
-        return np.union1d(chosen, np.flatnonzero(is_wanted))
+        return np.union1d(chosen, np.flatnonzero(is_wanted & is_faithful))
 
     @cached_property
     def _trials(self) -> np.ndarray:
@@ -235,12 +242,10 @@ def _keys(points: np.ndarray, faces: np.ndarray, widths: np.ndarray | float) -> 
     return keys
 
 
-def _cubes(scanned: ScannedFaces) -> tuple[np.ndarray, np.ndarray, list[_Level]]:
-    """Each point's finest cube, a point of each such cube, and the levels from those up to whole faces."""
+def _cubes(scanned: ScannedFaces) -> tuple[np.ndarray, list[_Level]]:
+    """Each point's finest cube, and the levels from those up to whole faces."""
     width = _FINEST * scanned.spacing
     keys, cubes = np.unique(_keys(scanned.points, scanned.faces, width), return_inverse=True)
-    first = np.empty(len(keys), np.int64)
-    first[cubes] = np.arange(len(cubes))
     coordinates = (1 << 3 * _BITS) - 1
     levels, of_finest = [], np.arange(len(keys))
     for bit in range(_BITS + 1):
@@ -251,4 +256,4 @@ def _cubes(scanned: ScannedFaces) -> tuple[np.ndarray, np.ndarray, list[_Level]]
         lowest_bits = coordinates // ((1 << _BITS) - 1) << bit
         keys, parents = np.unique(keys & ~lowest_bits, return_inverse=True)
         of_finest = parents[of_finest]
-    return cubes, first, levels
+    return cubes, levels

@@ -30,7 +30,10 @@ class _SharpEdges:
 
     def near(self, labelling: Labelling, rows: np.ndarray, within: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Of these points, those near an edge, with their distances and the edges' kinds."""
-        slack = labelling.travel[self.faces].max(axis=1)  # an edge moves with its faces
+        warp = 2 * (labelling.scatters - labelling.scatter)
+        slack = np.minimum(labelling.travel + warp, _WIDEST_ZONE)[self.faces].max(
+            axis=1
+        )  # an edge moves with its faces
         groups, distances, _, _ = self.index.nearest(labelling.hits.foot.take(rows, axis=0), within + slack.max())
         near = np.flatnonzero(groups >= 0)
         return rows[near], np.maximum(np.abs(distances[near]) - slack[groups[near]], 0), self.kinds[groups[near]]
