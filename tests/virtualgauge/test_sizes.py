@@ -121,6 +121,14 @@ def test_a_warped_plate_is_as_thick_as_a_flat_one(modifier, largest):
     assert (held.smallest, held.largest) == pytest.approx((2, largest), abs=1e-4)
 
 
+def test_a_plate_whose_highest_points_all_lie_on_one_wall_has_its_envelope():
+    along, across = np.array([40, 0, 0]), np.array([0, 25, 0])
+    dished = face(np.array([0, 0, 5]), along, across, lambda u, v: -0.07 * np.exp(-20 * (u**2 + v**2)), 41)
+    scan = posed({"T": np.vstack([dished, face(np.array([0, 0, -5]), along, across, count=41)])})
+    held = gauge_part(Drawing([Feature("T", "tab", size=Size(10, 9.9, 10.1, "E"))]), scan)["T size"].dimension
+    assert (held.smallest, held.largest) == pytest.approx((9.93, 10), abs=1e-3)
+
+
 @pytest.mark.parametrize(("diameter", "verdict"), [(10.02, "pass"), (11, "fail")])
 @pytest.mark.parametrize("degrees", [60, 170, 180])
 def test_an_open_arc_has_its_least_squares_size(degrees, diameter, verdict):

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from virtualgauge.geometry.clouds import sample, spread_of
+from virtualgauge.geometry.clouds import sample, spread_of, spread_sample
 from virtualgauge.geometry.freedom import Freedom, seen_from, velocities
 from virtualgauge.geometry.pose import Pose, cross_matrix
 from virtualgauge.geometry.surfaces import Boundary, Shape, Surface
@@ -123,7 +123,7 @@ class _TouchingFit:
         """By the exchange method: settle on a working set, then take in the points that cross the surface."""
         x = np.zeros(len(self.twists) + 1)
         at_start = [_overlaps(boundary, self.start) for boundary in self.boundaries]
-        working = [_greatest(overlaps, np.arange(len(overlaps))) for overlaps in at_start]
+        working = [_first_working_set(overlaps) for overlaps in at_start]
         x[-1] = max(overlaps.max() for overlaps in at_start)
         is_settled = False
         for _ in range(_MOST_STEPS):
@@ -165,6 +165,12 @@ def _tilt_lever(surface: Surface) -> float:
 
 def _overlaps(boundary: Boundary, pose: Pose, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
     return boundary.side * boundary.surface.moved(pose.inverse).distances(boundary.points[rows])
+
+
+def _first_working_set(overlaps: np.ndarray) -> np.ndarray:
+    """The deepest points, and some from all over: the deepest may all lie on one wall, which alone holds nothing."""
+    count = len(overlaps)
+    return np.union1d(_greatest(overlaps, np.arange(count)), spread_sample(count, _WORKING_SET // 8))
 
 
 def _greatest(overlaps: np.ndarray, rows: np.ndarray) -> np.ndarray:
