@@ -113,7 +113,7 @@ class _Labeller:
             if not len(changed) or turn == _ROUNDS - 1:
                 break
             self._refit(changed)
-        beyond = np.maximum(self.asides - self._allowances()[self.hits.face], 0.0)
+        beyond = self._beyond(self.hits.face, self.asides, self.residuals)
         scatters = np.maximum(self.scatters, self.scatter)
         return Labelling(
             self.hits,
@@ -128,13 +128,21 @@ class _Labeller:
         )
 
     def _allowances(self) -> np.ndarray:
-        """How far each face may reach past its nominal outline, as it and its neighbours are out of place.
-
-        No fit shows that a face has slid along itself, so one that is well seen may have gone as far as any other.
-        """
-        travel = np.where(self.is_well_seen, self.travel.max(), self.travel)
+        """How far each face may reach past its nominal outline, as it and its neighbours are out of place."""
+        travel = self.travel.copy()
         np.maximum.at(travel, self.neighbours[0], self.travel[self.neighbours[1]])
         return _STRETCH * travel
+
+    def _beyond(self, faces: np.ndarray, asides: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+        """How far points lie past any outline that their faces may have.
+
+        No fit shows that a face has slid along itself. For points right on it, it may have gone as far as any other.
+        """
+        beyond = np.maximum(asides - self._allowances()[faces], 0.0)
+        past = np.flatnonzero(beyond > 0)
+        slid = past[self.is_well_seen[faces[past]] & (np.abs(residuals[past]) < _EXPLAINED * self.scatter)]
+        beyond[slid] = np.maximum(asides[slid] - _STRETCH * self.travel.max(), 0.0)
+        return beyond
 
     def _refit(self, faces: np.ndarray) -> None:
         """Fit these faces to their points. A motion is kept only if it explains them much better than none."""
@@ -215,7 +223,7 @@ class _Labeller:
         heights, asides = _heights_and_asides(points, candidates)
         adopting = self._adopt(points, candidates, asides)
         residuals = self._residuals(points, candidates)
-        beyond = np.maximum(asides - self._allowances()[candidates.face], 0.0)
+        beyond = self._beyond(candidates.face, asides, residuals)
         # Of two faces that explain a point within the noise, as tangent ones do, it goes to the one that it is over.
         costs = np.hypot(residuals, 1.2 * beyond) + np.minimum(0.1 * asides, self.scatter)
         best = np.nan_to_num(costs, nan=np.inf).reshape(-1, _CANDIDATES).argmin(axis=1)

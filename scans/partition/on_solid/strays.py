@@ -59,7 +59,7 @@ def find_strays(solid: Solid, points: np.ndarray, labelling: Labelling, spacing:
         is_foreign[rows[is_too_tall]] = ~is_outlier[rows[is_too_tall]]
         is_bend[rows] = is_attached & (np.bincount(clusters, is_attached)[clusters] * spacing**2 > _LEAST_BEND)
         is_foreign[rows[is_bend[rows]]] = False
-        is_buried[rows] = is_foreign[rows] & is_too_tall & (not in_air)
+        is_buried[rows] = is_foreign[rows] & is_too_tall & (labelling.asides[rows] < labelling.scatter) & (not in_air)
 
     # A fixture goes on down into the noise, where only its place tells it from the face.
     low = off[is_foreign[off]]
