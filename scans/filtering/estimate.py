@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from scans.filtering.flaws import find_flaws
 from scans.filtering.form import FormFitter
-from scans.filtering.heights import HeightMap, ScannedSurface
+from scans.filtering.heights import CONCAVE_EDGE, CONVEX_EDGE, HeightMap, ScannedSurface
 from scans.filtering.noise import OUTLIER_SIGMAS, ResidualStatistics, robust_scatter
 from scans.filtering.result import Flaw, Noise
 from scans.filtering.waviness import texture_in, waves_in
@@ -219,6 +219,14 @@ class SurfaceEstimate:
         indices = np.append(chosen, border)
         broad = self._form.coefficients * self._fitter.is_broad  # only these can be extrapolated under an edge
         extrapolated = surface[anchors] + (self._shapes(border) - self._shapes(anchors)) @ broad
+        # Rounding only takes material off an outer edge, and only adds it to an inner one.
+        edges, scanned, slack = self.map.edges[border], self.map.h[border], OUTLIER_SIGMAS * self.noise.scatter
+        lowest = np.where(edges == CONVEX_EDGE, np.minimum(scanned - slack, surface[anchors]), -np.inf)
+        highest = np.where(edges == CONCAVE_EDGE, np.maximum(scanned + slack, surface[anchors]), np.inf)
+        reach = np.ptp(surface[self.map.interior_sample]) / 2 + slack
+        extrapolated = np.clip(
+            np.clip(extrapolated, surface[anchors] - reach, surface[anchors] + reach), lowest, highest
+        )
         if self.map.scanned.least_density:  # within one unit of area, a wave that stopped short would be a kink
             extrapolated = surface[border]
         return self.map.moved_to(indices, np.append(surface[chosen], extrapolated))

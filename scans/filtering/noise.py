@@ -13,6 +13,7 @@ from scans.filtering.heights import HeightMap
 from scans.filtering.result import Noise
 from scans.filtering.windows import windows
 from virtualgauge.geometry.clouds import spread_sample
+from virtualgauge.inspection.uncertainty import FEWEST_FILTERED
 
 LEAST_NOISE = 1e-6  # mm
 OUTLIER_SIGMAS = 5.5  # standard deviations, beyond which a point is no noise
@@ -73,9 +74,12 @@ def noises_of(statistics: Sequence[ResidualStatistics]) -> list[Noise]:
     on_planes = _skin_share([face for face in statistics if face.is_flat])
     on_curved_faces = _skin_share([face for face in statistics if not face.is_flat])
     skin = max(on_planes, on_curved_faces)
-    return [
-        Noise(face.scatter, face.scatter * correlated**0.5, length, face.scatter * skin**0.5) for face in statistics
+    # The form of a sparse surface takes up much of its noise, and what is left over would pass for flaws.
+    usual = np.median([face.scatter for face in statistics if face.count >= FEWEST_FILTERED] or [0.0])
+    scatters = [
+        face.scatter if face.count >= FEWEST_FILTERED else max(face.scatter, float(usual)) for face in statistics
     ]
+    return [Noise(scatter, scatter * correlated**0.5, length, scatter * skin**0.5) for scatter in scatters]
 
 
 def outlier_share_of(statistics: Sequence[ResidualStatistics], fewest: int) -> float:

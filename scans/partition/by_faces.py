@@ -1,7 +1,7 @@
 """The steps of partitioning against a solid: register, give each point to a face, and each face to its features."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,9 +18,10 @@ from scans.partition.on_solid.edges import edge_zones
 from scans.partition.on_solid.features import FeatureOnSolid, by_surface, chart_of, features_on
 from scans.partition.on_solid.labelling import Labelling, label, rows_by_group
 from scans.partition.on_solid.strays import Strays, find_strays
+from scans.partition.on_solid.symmetry import telling_swaps
 from scans.partition.registration.poses import Registration
 from scans.partition.registration.to_cad import register_to_cad
-from scans.partition.result import OUTLIER, UNASSIGNED, Deviations, Partition
+from scans.partition.result import OUTLIER, TO_SETTLE_BY_ALIGNING, UNASSIGNED, Deviations, Partition
 from scans.partition.segmentation.meshes import FilledMesh
 from scans.threads import serial_blas
 from virtualgauge import Drawing
@@ -29,6 +30,8 @@ from virtualgauge.geometry.clouds import spread_sample, widest_gap
 from virtualgauge.geometry.pose import Pose, frame_along
 from virtualgauge.inspection.uncertainty import FEWEST_FILTERED
 
+_MOST_POSES = 8  # that are each gauged
+_NEAR_ANGLE = np.radians(3.5)
 _MOST_CHARTS = 4  # of one feature. More faces are filtered together, without charts.
 _MOST_WANTED = 400  # points on a limited area
 _LEAST_INNER, _LEAST_SEEN = 0.01, 0.3  # of the points that a face should have
@@ -51,18 +54,41 @@ def partition_by_faces(
     on_cad = [samples.foot[np.isin(samples.face, on.faces)] for on in features]
     registration = register_to_cad(cloud, cad, charted, [points[spread_sample(len(points), 100)] for points in on_cad])
 
+    spacing = _spacing_on(solid, cloud, registration.drawing_from_scan, spacing)
+
+    def partitioned(registration: Registration) -> Partition:
+        return _labelled(cloud, drawing, mesh, solid, registration, spacing).partition(features, min_coverage)
+
+    # A scan that lies near its nominal place was put there by someone who knew which way round it goes.
+    motions = () if _is_near_nominal(registration.drawing_from_scan, cloud) else registration.swaps
+    swaps = telling_swaps(solid, drawing, features, motions)
+    if len(swaps) >= _MOST_POSES:
+        ambiguous = registration.ambiguous.union(*(swap.changed for swap in swaps))
+        note = f"The CAD model matches the scan in {len(swaps) + 1} ways or more. {TO_SETTLE_BY_ALIGNING}"
+        return partitioned(replace(registration, ambiguous=ambiguous, notes=(note,)))
+    poses = [swap.motion @ registration.drawing_from_scan for swap in swaps]
+    rivals = [partitioned(replace(registration, drawing_from_scan=pose)) for pose in poses]
+    return replace(partitioned(registration), rivals=tuple(rivals))
+
+
+def _is_near_nominal(drawing_from_scan: Pose, cloud: Cloud) -> bool:
+    shift = np.linalg.norm(drawing_from_scan(cloud.centre) - cloud.centre)
+    angle = np.linalg.norm(drawing_from_scan.rotation_vector)
+    return bool(angle < _NEAR_ANGLE and shift < SEARCH_DISTANCE + _NEAR_ANGLE * cloud.radius)
+
+
+def _labelled(
+    cloud: Cloud, drawing: Drawing, mesh: FilledMesh | None, solid: Solid, registration: Registration, spacing: float
+) -> "_ScanOnSolid":
     scanned, points = cloud.points, registration.drawing_from_scan(cloud.points)
     if mesh:
         points = mesh.without_sag(points, solid)
-        scanned = np.vstack(
-            [scanned[: mesh.vertex_count], registration.drawing_from_scan.inverse(points[mesh.vertex_count :])]
-        )
-    spacing = _spacing_on(solid, cloud, registration.drawing_from_scan, spacing)
+        fill = registration.drawing_from_scan.inverse(points[mesh.vertex_count :])
+        scanned = np.vstack([scanned[: mesh.vertex_count], fill])
     link = max(2.2 * spacing, float(np.median(cloud.overview.line_gap)), TALLEST_FLAW / 3)
     labelling = label(solid, points, spacing, max(1.25 * SEARCH_DISTANCE, TALLEST_FLAW + 1.5 * link))
     strays = find_strays(solid, points, labelling, spacing, link)
-    scan = _ScanOnSolid(drawing, solid, scanned, points, registration, labelling, strays, spacing, mesh)
-    return scan.partition(features, min_coverage)
+    return _ScanOnSolid(drawing, solid, scanned, points, registration, labelling, strays, spacing, mesh)
 
 
 def _spacing_on(solid: Solid, cloud: Cloud, drawing_from_scan: Pose, usual: float) -> float:
@@ -275,14 +301,21 @@ class _ScanOnSolid:
             return f"The CAD model has no face where the model has {name}. Correct its place, direction or size."
         if not len(rows):
             return not_found(name)
-        if name in self.registration.ambiguous or (feature.traits.is_free_form and self._is_swapped(on)):
+        if name in self.registration.ambiguous:
             return ambiguity(name, is_target=feature.traits.is_target)
-        if place := self._place_of("is_buried", on.faces):
+        if place := self._place_of(self.strays.is_buried, on.faces):
             return (
                 f"The scan lies over {TALLEST_FLAW:g} mm inside the material of {name}, at {place}. Look at the part."
             )
-        if place := self._place_of("is_bend", on.faces):
+        if place := self._place_of(self.strays.is_bend, on.faces):
             return f"{name} curves away by more than {TALLEST_FLAW:g} mm at {place}, as if bent. Look at the part."
+        # A fixture may hold a part from outside, but nothing but the table may show within a hole or slot.
+        is_hollow = feature.traits.is_feature_of_size and not feature.is_external
+        if place := self._place_of(self.strays.is_raised if is_hollow else self._is_unsupported, on.faces):
+            return (
+                f"Something that is not in the CAD model stands {'in' if is_hollow else 'on'} {name}, at {place}. "
+                "Look at the part. If it is a fixture, cut it out of the scan."
+            )
         return None
 
     def _shortfall(self, on: FeatureOnSolid, rows: np.ndarray, coverage: float, min_coverage: float) -> str | None:
@@ -290,14 +323,8 @@ class _ScanOnSolid:
         feature, name = on.feature, on.feature.name
         fewest = _FEWEST_ON_TARGET if feature.traits.is_target else FEWEST_POINTS
         doubt = poor_coverage(name, coverage, min_coverage, self._missing_arc(on, rows), len(rows), fewest)
-        return doubt or next(self._unseen_faces(on, min_coverage), None)
-
-    def _is_swapped(self, on: FeatureOnSolid) -> bool:
-        if len(on.faces) == len(self.solid.faces):
-            return False
-        places = self._coverage.samples.foot[self._samples(on)]
-        faces = [self.solid.surface().nearest(swap(places), SEARCH_DISTANCE).face for swap in self.registration.swaps]
-        return any(np.isin(found, on.faces).mean() < 0.9 for found in faces)
+        unseen = next(self._unseen_faces(on, min_coverage), None)
+        return (unseen or doubt) if feature.is_width else (doubt or unseen)
 
     def _missing_arc(self, on: FeatureOnSolid, rows: np.ndarray) -> float:
         """By how many degrees the widest gap round a hole, shaft or cone is wider in the scan than in the solid."""
@@ -324,33 +351,33 @@ class _ScanOnSolid:
         if unseen:
             largest = self.solid.faces[max(unseen, key=lambda face: areas[face])]
             more = f", and {len(unseen) - 1} more" if len(unseen) > 1 else ""
+            what = "one side" if on.feature.is_width else "a face"
             yield (
-                f"The scan misses most of a face of {on.feature.name}: #{largest.entity} at {_text(largest.centroid)}"
+                f"The scan misses most of {what} of {on.feature.name}: #{largest.entity} at {_text(largest.centroid)}"
                 f"{more}. Scan it too, or give --min-coverage 0 to judge only what was seen."
             )
 
     @cached_property
-    def _stray_rows(self) -> dict[str, np.ndarray]:
-        is_near = self.labelling.hits.face >= 0
-        return {
-            kind: np.flatnonzero(getattr(self.strays, kind) & is_near)
-            for kind in ("is_buried", "is_bend", "is_foreign")
-        }
+    def _stray_rows(self) -> np.ndarray:
+        return np.flatnonzero((self.strays.is_foreign | self.strays.is_bend) & (self.labelling.hits.face >= 0))
 
-    def _place_of(self, kind: str, faces: Sequence[int]) -> str | None:
-        """Where the strays of some kind lie furthest off these faces, if there are several."""
-        rows = self._stray_rows[kind]
-        rows = rows[np.isin(self.labelling.hits.face[rows], faces)]
-        if len(rows) < _FEWEST_STRAYS:
+    def _place_of(self, is_stray: np.ndarray, faces: Sequence[int]) -> str | None:
+        """The middle one of the strays that a mask (n,) marks by these faces, if there are several."""
+        rows = self._stray_rows[is_stray[self._stray_rows]]
+        places = self.located[rows[np.isin(self.labelling.hits.face[rows], faces)]]
+        if len(places) < _FEWEST_STRAYS:
             return None
-        return _text(self.labelling.hits.foot[rows[np.abs(self.labelling.residuals[rows]).argmax()]])
+        return _text(places[np.linalg.norm(places - np.median(places, axis=0), axis=1).argmin()])
+
+    @cached_property
+    def _is_unsupported(self) -> np.ndarray:
+        return self.strays.is_raised & ~self.strays.is_supported
 
     def _notes(self, features: Sequence[FeatureOnSolid]) -> Iterator[str]:
-        if touched := [on.feature.name for on in features if self._place_of("is_foreign", on.faces)]:
-            yield (
-                f"What stands out over {TALLEST_FLAW:g} mm from {listed(touched)} is not in the CAD model. It was "
-                "taken for the table or a fixture, and left out."
-            )
+        if touched := [on.feature.name for on in features if self._place_of(self.strays.is_supported, on.faces)]:
+            yield f"The table, and any fixture that stands on it, was left out where it meets {listed(touched)}."
+        if place := self._place_of(self._is_unsupported, range(len(self.solid.faces))):
+            yield f"The scan shows something at {place} that is not in the CAD model, and reaches no table."
 
 
 def _text(place: np.ndarray) -> str:

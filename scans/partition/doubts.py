@@ -94,7 +94,7 @@ def poor_coverage(
 ) -> str | None:
     """Why `count` points that leave a `gap` of so many degrees show too little of a feature, or None."""
     if coverage < min_coverage:
-        return f"The scan covers only {coverage:.0%} of {name}, and a verdict needs {min_coverage:.0%}."
+        return f"The scan covers only {int(100 * coverage)}% of {name}, and a verdict needs {min_coverage:.0%}."
     if gap > max(_WIDEST_GAP, 360 * (0.95 - min_coverage)):
         return f"The scan covers {name} from one side only: {gap:.0f}° of its circumference are missing."
     if count < fewest:

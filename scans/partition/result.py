@@ -23,6 +23,7 @@ TO_SETTLE_THE_POSE = (
     "To settle it, add a feature that breaks the symmetry to the model, give --cad FILE, or align the scan to within "
     "2 mm and 3° in the scanner's software."
 )
+TO_SETTLE_BY_ALIGNING = "To settle it, align the scan to within 2 mm and 3° in the scanner's software."
 
 _FEWEST_FILTERED = 12  # points
 _SAME_PLACE = 0.5  # mm
@@ -152,7 +153,7 @@ class Partition(Tabular):
             return part
         note = (
             f"The model's features match the scan in {len(rivals) + 1} ways. The part was gauged in each, and only "
-            f"verdicts that agree are given. {TO_SETTLE_THE_POSE}"
+            f"verdicts that agree are given. {TO_SETTLE_BY_ALIGNING if self.is_by_faces else TO_SETTLE_THE_POSE}"
         )
         return replace(agreed(part, rivals), notes=(*part.notes, note))
 

@@ -30,13 +30,13 @@ class _SharpEdges:
 
     def near(self, labelling: Labelling, rows: np.ndarray, within: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Of these points, those near an edge, with their distances and the edges' kinds."""
-        warp = 2 * (labelling.scatters - labelling.scatter)
-        slack = np.minimum(labelling.travel + warp, _WIDEST_ZONE)[self.faces].max(
-            axis=1
-        )  # an edge moves with its faces
+        slack = np.minimum(labelling.travel + 2 * (labelling.scatters - labelling.scatter), _WIDEST_ZONE)[self.faces]
         groups, distances, _, _ = self.index.nearest(labelling.hits.foot.take(rows, axis=0), within + slack.max())
         near = np.flatnonzero(groups >= 0)
-        return rows[near], np.maximum(np.abs(distances[near]) - slack[groups[near]], 0), self.kinds[groups[near]]
+        rows, groups = rows[near], groups[near]
+        # On a point's own face, the edge has moved as far as the other face has.
+        moved = np.where(self.faces[groups] == labelling.hits.face[rows, None], 0.0, slack[groups])
+        return rows, np.maximum(np.abs(distances[near]) - np.maximum(*moved.T), 0), self.kinds[groups]
 
 
 def edge_zones(solid: Solid, labelling: Labelling) -> np.ndarray:
@@ -69,7 +69,7 @@ def _rounding_width(distances: np.ndarray, kinds: np.ndarray, residuals: np.ndar
     means = np.bincount(bins, sags, len(counts)) / counts
     is_level = means - means[-1] < np.maximum(_LEAST_SAG, 2 / np.sqrt(counts))
     sagging = int(np.argmax(is_level[1:] & is_level[:-1])) if (is_level[1:] & is_level[:-1]).any() else len(means) - 1
-    return min(_BIN * (sagging + 1) + 4 * scatter, _WIDEST_ZONE)
+    return min(_BIN * (sagging + (sagging > 0)) + 4 * scatter, _WIDEST_ZONE)
 
 
 def _widths_by_face(faces: np.ndarray, near: np.ndarray, distances: np.ndarray, count: int) -> np.ndarray:

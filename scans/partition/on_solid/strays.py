@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 from scans.cad.solid import FaceKind, Solid
 from scans.partition.common.cloud import isolated
 from scans.partition.common.faces import TALLEST_FLAW, TALLEST_FLAW_SHARE
+from scans.partition.on_solid.fixtures import supports
 from scans.partition.on_solid.labelling import Labelling
 from scans.partition.segmentation.classification import FaceStatistics, PointClass, classify
 
@@ -25,19 +26,23 @@ class Strays:
         is_outlier: alone, or in a group that chance explains.
         is_foreign: on something that reaches further from the part than any flaw.
         is_buried: foreign, and where there should be material.
+        is_raised: foreign, in the air, and over a flaw's height, but not the table itself.
+        is_supported: foreign, and the table or joined to it.
         is_bend: the part's, on a wide and gentle slope that leads that far from a face.
     """
 
     is_outlier: np.ndarray
     is_foreign: np.ndarray
     is_buried: np.ndarray
+    is_raised: np.ndarray
+    is_supported: np.ndarray
     is_bend: np.ndarray
 
 
 def find_strays(solid: Solid, points: np.ndarray, labelling: Labelling, spacing: float, link: float) -> Strays:
     """Classify the points (n, 3) that lie off their faces, by their neighbours within `link` mm."""
     faces, residuals = labelling.hits.face, labelling.residuals
-    is_outlier, is_foreign, is_buried, is_bend = np.zeros((4, len(points)), bool)
+    is_outlier, is_foreign, is_buried, is_raised, is_supported, is_bend = np.zeros((6, len(points)), bool)
     bands = np.minimum(_BAND * labelling.scatters, TALLEST_FLAW / 2)
     heights = np.hypot(residuals, labelling.beyond)
     off, far = np.flatnonzero(heights > bands[faces]), np.flatnonzero(faces < 0)
@@ -60,6 +65,11 @@ def find_strays(solid: Solid, points: np.ndarray, labelling: Labelling, spacing:
         is_bend[rows] = is_attached & (np.bincount(clusters, is_attached)[clusters] * spacing**2 > _LEAST_BEND)
         is_foreign[rows[is_bend[rows]]] = False
         is_buried[rows] = is_foreign[rows] & is_too_tall & (labelling.asides[rows] < labelling.scatter) & (not in_air)
+        is_raised[rows] = is_foreign[rows] & is_too_tall & ~is_buried[rows]
+
+    foreign = np.flatnonzero(is_foreign)
+    is_table, is_supported[foreign] = supports(solid, points[foreign], _GAP * link)
+    is_raised[foreign[is_table]] = False
 
     # A fixture goes on down into the noise, where only its place tells it from the face.
     low = off[is_foreign[off]]
@@ -70,7 +80,7 @@ def find_strays(solid: Solid, points: np.ndarray, labelling: Labelling, spacing:
         distances, _ = KDTree(points[low]).query(points[rows], distance_upper_bound=_GAP * link + bands.max())
         is_foreign[rows[distances < reach]] = True
     is_outlier &= ~is_foreign
-    return Strays(is_outlier, is_foreign, is_buried, is_bend)
+    return Strays(is_outlier, is_foreign, is_buried, is_raised, is_supported, is_bend)
 
 
 def _tallest_flaws(solid: Solid) -> np.ndarray:

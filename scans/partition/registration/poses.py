@@ -15,7 +15,7 @@ from virtualgauge.geometry.pose import Pose
 class Registration:
     """A scan's pose, and the names of the features that an equally good pose would take from other faces.
 
-    `swaps` are the motions, in the drawing's frame, to poses that differ only where the scan shows nothing.
+    `swaps` are the motions, in the drawing's frame, to the other poses that fit as well.
     """
 
     drawing_from_scan: Pose

@@ -6,7 +6,7 @@ import numpy as np
 
 from scans.partition.common.faces import SEARCH_DISTANCE, FeatureFace
 from scans.partition.registration.poses import transformed
-from virtualgauge import Drawing
+from virtualgauge import Drawing, Feature
 
 _LEVER = 10.0  # mm at which a rotation is weighed against a translation
 
@@ -74,7 +74,7 @@ class EquivalentFaces:
     """Which of a drawing's faces may change places without changing what is asked of the part."""
 
     def __init__(self, drawing: Drawing, faces: Sequence[FeatureFace]) -> None:
-        specifications = [_specification(drawing, face) for face in faces]
+        specifications = [specification(drawing, face.feature) for face in faces]
         self._faces = faces
         self._are_equivalent = np.array([[one == other for other in specifications] for one in specifications])
 
@@ -83,9 +83,9 @@ class EquivalentFaces:
         return (coincidences(self._faces, motions) & self._are_equivalent).any(axis=2)
 
 
-def _specification(drawing: Drawing, face: FeatureFace) -> tuple:
+def specification(drawing: Drawing, feature: Feature) -> tuple:
     """All that the drawing asks of a feature."""
-    feature, name = face.feature, face.name
+    name = feature.name
     tolerances, datum_ranks = [], []
     for check in drawing.checks:
         if name in check.features:

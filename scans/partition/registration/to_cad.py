@@ -70,7 +70,7 @@ def register_to_cad(cloud: Cloud, cad: CadModel, faces: list[FeatureFace], on_ca
     is_unseen = np.array([_asymmetry(swap, cad) * len(dense) > 50 for swap in swaps])
     centred_faces = [face.moved(drawing_from_cad.inverse) for face in faces]
     ambiguous = displaced_features(centred_faces, swaps[is_unseen]) if faces else frozenset[str]()
-    uncentred = tuple(drawing_from_cad @ Pose.from_matrix(swap) @ drawing_from_cad.inverse for swap in swaps[is_unseen])
+    uncentred = tuple(drawing_from_cad @ Pose.from_matrix(swap) @ drawing_from_cad.inverse for swap in swaps)
     return Registration(drawing_from_scan, ambiguous, (_SYMMETRIC,), uncentred)
 
 

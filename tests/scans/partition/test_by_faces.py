@@ -178,10 +178,11 @@ def test_rounded_edges_a_table_and_a_clamp_do_not_fail_a_good_part(solid):
     part = true[near].mean(axis=1)[entities[:COUNT] != face_at(solid, (40, 25, 0))]
     table = rng.uniform((-15, -15, 0), (95, 65, 0), (25_000, 3))
     table = table[(np.abs(table[:, :2] - (40, 25)) > (40, 25)).any(axis=1)]
-    clamp = rng.uniform((68, 8, 8), (78, 18, 14), (2000, 3))
+    clamp = rng.uniform((68, 8, 0), (90, 18, 14), (5000, 3))
     sides = rng.integers(5, size=len(clamp))
-    clamp[np.arange(len(clamp)), np.take([0, 0, 1, 1, 2], sides)] = np.take([68, 78, 8, 18, 14], sides)
-    part = part[(np.abs(part[:, :2] - (73, 13)) > 5).any(axis=1)]
+    clamp[np.arange(len(clamp)), np.take([0, 0, 1, 1, 2], sides)] = np.take([68, 90, 8, 18, 14], sides)
+    clamp = clamp[(clamp[:, 0] > 80) | (clamp[:, 2] > 8)]
+    part = part[(np.abs(part[:, :2] - (79, 13)) > (11, 5)).any(axis=1)]
     points = np.vstack([part, table, clamp])
     points = Rotation.from_rotvec((1, 2, 3)).apply(points + rng.normal(0, NOISE, points.shape))
     drawing = drawing_of(solid, whole=True)
@@ -257,6 +258,65 @@ def test_a_defect_deeper_than_any_flaw_does_not_pass(solid, folder, defect):
         points, _ = scan_solid(solid, COUNT, noise=NOISE)
         points[:, 2] += 0.008 * np.maximum(points[:, 0] - 64 - points[:, 1] / 4, 0) ** 2
     assert results(points, drawing_of(solid))["flat"].verdict != "pass"
+
+
+@pytest.mark.parametrize(
+    ("extra", "feature", "check"),
+    [
+        (lambda: cylinder((15, 12, 0), 3.5, 3), "hole", "hole"),
+        (lambda: cylinder((15, 12, 0), 3.5, 0.6), "hole", "hole size"),
+        (lambda: built(cylinder((15, 12, 0), 3.5, 3), minus=[cylinder((15, 12, 0), 1.5, 3)]), "hole", "hole"),
+        (lambda: box((25, 5, 8), (27, 22, 10)), "top", "all"),
+    ],
+    ids=["drill stopped short", "skin", "step", "rib"],
+)
+@pytest.mark.parametrize("on_table", [False, True])
+def test_extra_material_is_not_taken_for_a_fixture(solid, folder, extra, feature, check, on_table):
+    points, _ = scan_solid(solid_of(built(bracket(), plus=[extra()]), folder, "extra"), 40_000, noise=NOISE)
+    if on_table:
+        table = np.random.default_rng(0).uniform((-15, -15, 0), (95, 65, 0), (15_000, 3))
+        points = np.vstack([points, table[(np.abs(table[:, :2] - (40, 25)) > (40, 25)).any(axis=1)]])
+    drawing = drawing_of(solid, whole=True)
+    split = partition(points, drawing)
+    assert "not in the CAD model stands" in split.doubts[feature]
+    assert split.gauge(drawing)[check].verdict == "undecided"
+
+
+def test_many_outliers_are_not_taken_for_extra_material(solid):
+    points, _ = scan_solid(solid, COUNT, noise=NOISE, outliers=0.02)
+    assert not_passed(results(points, drawing_of(solid, whole=True))) == {}
+
+
+def test_a_stepped_hole_reads_no_larger_than_it_is(solid, folder):
+    ring = built(cylinder((15, 12, 0), 3.5, 3), minus=[cylinder((15, 12, 0), 2.5, 3)])
+    points, _ = scan_solid(solid_of(built(bracket(), plus=[ring]), folder, "stepped"), 40_000, noise=NOISE)
+    size = results(points, drawing_of(solid))["hole size"]
+    smallest, largest = size.dimension.two_point
+    assert (size.verdict, largest) == ("fail", approx(6, abs=0.15))
+    assert smallest < 5.05
+
+
+def test_a_symmetric_part_gets_only_the_verdicts_that_hold_either_way_up(folder):
+    plate = built(box((0, 0, 0), (60, 40, 10)), minus=[cylinder((15, 20, 0), 4, 10)])
+    solid = solid_of(plate, folder, "reversible")
+    features = [
+        Feature("A", "plane", (30, 20, 0), (0, 0, -1)),
+        Feature("hole", "hole", (15, 20, 5), size=Size(8, 7.9, 8.1)),
+    ]
+    drawing = Drawing(features, [Check("flat", "flatness", ("A",), 0.05)], cad=solid)
+    points, _ = scan_solid(solid, 30_000, noise=NOISE, offset={face_at(solid, (19, 20, 5)): 0.2})
+    points[:, 2] += 0.08 * (points[:, 2] < 0.1) * ((points[:, 0] - 30) / 30) ** 2
+    assert not_passed(results(points, drawing)) == {"flat": "fail", "hole size": "fail"}  # aligned by its user
+    for turn in Rotation.random(2, rng=0):
+        assert not_passed(results(turn.apply(points), drawing)) == {"flat": "undecided", "hole size": "fail"}
+
+
+def test_a_tab_with_one_side_unseen_says_so(solid):
+    points, entities = scan_solid(solid, 40_000, noise=NOISE)
+    assert (
+        "one side of wall"
+        in partition(points[entities != face_at(solid, (61, 25, 15))], drawing_of(solid)).doubts["wall"]
+    )
 
 
 def test_a_coarse_mesh_serves_as_a_scan(solid):
