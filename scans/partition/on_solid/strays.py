@@ -71,11 +71,13 @@ def find_strays(solid: Solid, points: np.ndarray, labelling: Labelling, spacing:
     is_table, is_supported[foreign] = supports(solid, points[foreign], _GAP * link)
     is_raised[foreign[is_table]] = False
 
-    # A fixture goes on down into the noise, where only its place tells it from the face.
+    # A fixture goes on down into the noise, where only its place tells it from the face. So does a table that is
+    # level with a face, past that face's outline.
     low = off[is_foreign[off]]
     if len(low):
         is_touched = np.append(np.bincount(faces[low], minlength=len(bands)) > 0, False)
-        rows = np.flatnonzero(is_touched[faces] & (heights > _DRAWN_OFF * labelling.scatter) & ~is_foreign)
+        noise = _DRAWN_OFF * labelling.scatter
+        rows = np.flatnonzero((is_touched[faces] & (heights > noise) | (labelling.asides > noise)) & ~is_foreign)
         reach = _GAP * link + bands[faces[rows]]
         distances, _ = KDTree(points[low]).query(points[rows], distance_upper_bound=_GAP * link + bands.max())
         is_foreign[rows[distances < reach]] = True
