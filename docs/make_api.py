@@ -20,15 +20,18 @@ MODULES = (
     "stackup",
     "stackup.allocation",
     "stackup.fits",
+    "stackup.joints",
     "stackup.standards",
     "virtualgauge",
     "virtualgauge.mating",
     "scans",
     "scans.points",
     "scans.reports",
+    "scans.cad.step",
     "scans.partition",
     "scans.filtering",
     "scans.synthetic",
+    "scans.synthetic.cad",
 )
 INTRODUCTION = """# API reference
 

@@ -231,7 +231,7 @@ def analyze(
     from studies.analysis.study import analyze_model
     from studies.analysis.view import stackup_document
 
-    model, reports = _model_file(model), _sources(measured, "measured", "part")
+    model, reports = _model_file(model), _sources(measured, "measured", "part", may_be_none=True)
     inputs = _paths(model, reports, table.mapping, measured_table.mapping)
     outputs.check(inputs)
     files = _mapping_files(table, measured_table)
@@ -299,7 +299,7 @@ def loosen(
     from studies.loosening.study import AllocationOptions, loosen_model
     from studies.loosening.view import loosening_document
 
-    model, reports = _model_file(model), _sources(measured, "measured", "part")
+    model, reports = _model_file(model), _sources(measured, "measured", "part", may_be_none=True)
     inputs = _paths(model, reports, table.mapping, measured_table.mapping)
     outputs.check(inputs)
     files = _mapping_files(table, measured_table)
@@ -517,7 +517,7 @@ def incoming(
     from studies.incoming.study import study_lot
     from studies.incoming.view import lot_document
 
-    paths, built = _sources(files, "lot", "part"), _sources(assemblies, "assemblies", "part")
+    paths, built = _sources(files, "lot", "part"), _sources(assemblies, "assemblies", "part", may_be_none=True)
     model = None if model is None or (isinstance(model, str) and not model) else _model_file(model)
     mapping, saved = _table_mapping(table), _mapping_files(table)
     product = _read_model(model, stack) if model else None
@@ -556,11 +556,13 @@ def _paths(*groups: FilePaths | None) -> list[Path]:
     return paths
 
 
-def _sources(sources: "Sources", name: str, index: str) -> list[Path]:
+def _sources(sources: "Sources", name: str, index: str, *, may_be_none: bool = False) -> list[Path]:
     """Files, with each DataFrame as one in memory."""
     from scans.tabular.frames import as_paths
 
-    return as_paths(sources, name, index)
+    if not (paths := as_paths(sources, name, index)) and not may_be_none:
+        raise InputError(f"No file was given for the {name}.")
+    return paths
 
 
 def _model_file(model: "ModelSource") -> Path:

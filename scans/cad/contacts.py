@@ -13,6 +13,7 @@ from virtualgauge.drawing.callouts import motions_left
 from virtualgauge.features.nominal import Feature, FeatureKind
 from virtualgauge.geometry.freedom import FREE
 from virtualgauge.geometry.pose import PARALLEL, are_parallel
+from virtualgauge.geometry.surfaces import Shape
 
 TOUCHING = 0.02
 _LOOSEST, _TIGHTEST = 0.75, 1.3  # a pin's size over its hole's: a screw in a wide hole, and in its tapping hole
@@ -106,20 +107,20 @@ def _contact(pair: Contact, parts: Sequence[Occurrence]) -> Contact | None:
         return None
     offset, play = np.subtract(pin.centre, hole.centre), TOUCHING + max(pair.clearance or 0.0, 0.0) / 2
     shared, is_parallel = 0.0, are_parallel(pin.axis, hole.axis)
-    match pin.kind, hole.kind:
-        case (FeatureKind.PLANE, FeatureKind.PLANE) | (FeatureKind.TAB, FeatureKind.SLOT):
+    match pin.traits.shape, hole.traits.shape:
+        case (Shape.PLANE, Shape.PLANE) | (Shape.PARALLEL_PLANES, Shape.PARALLEL_PLANES):
             if is_parallel and abs(offset @ hole.axis) <= play:
                 shared = shared_area(one.triangles(pair.feature), other.triangles(pair.other_feature), hole.axis)
-        case FeatureKind.SHAFT, FeatureKind.SLOT:
+        case Shape.CYLINDER, Shape.PARALLEL_PLANES:
             if abs(pin.axis @ hole.axis) < PARALLEL and abs(offset @ hole.axis) <= play:
                 shared = shared_area(_strip(pin, hole.axis), other.triangles(pair.other_feature), hole.axis)
-        case FeatureKind.SHAFT, FeatureKind.HOLE:
+        case Shape.CYLINDER, Shape.CYLINDER:
             if is_parallel and np.linalg.norm(across_axis(offset, hole.axis)) <= play:
                 shared = _engaged_area(pin, hole)
-        case FeatureKind.CONE, FeatureKind.CONE:
+        case Shape.CONE, Shape.CONE:
             if _is_seated(pin, hole):
                 shared, pair = _engaged_area(pin, hole), replace(pair, clearance=None)
-        case FeatureKind.SPHERE, FeatureKind.SPHERE:
+        case Shape.SPHERE, Shape.SPHERE:
             if np.linalg.norm(offset) <= play:
                 shared = area(other.boundary.faces[face] for face in hole.faces)
     return replace(pair, area=shared) if shared > _LEAST_AREA else None

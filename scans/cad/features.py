@@ -8,7 +8,8 @@ from itertools import combinations
 
 import numpy as np
 
-from scans.cad.solid import Face, FaceKind, Solid
+from scans.cad.faces import Face, FaceKind
+from scans.cad.solid import Solid
 from virtualgauge.common.values import Vector, as_vector
 from virtualgauge.features.nominal import Feature, FeatureKind, Size
 from virtualgauge.geometry.pose import PARALLEL, are_parallel, frame_along

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from scans.errors import InputError
-from scans.part21 import Word
+from scans.part21.entities import Word
 from scans.part21.writing import DERIVED, Code, ExchangeWriter, record
 from scans.qif import QifDocument, text
 

@@ -8,8 +8,8 @@ from string import ascii_lowercase
 
 import numpy as np
 
+from scans.cad.faces import Face, FaceKind
 from scans.cad.features import SAME, Boundary, Patch, are_opposite, area, centroid, gap, shared_area
-from scans.cad.solid import Face, FaceKind
 from virtualgauge.features.nominal import Feature, FeatureKind
 from virtualgauge.geometry.pose import PARALLEL
 

@@ -8,14 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from scans.cad.faces import Edge, EdgeKind, Face, FaceKind, Mesh
+from scans.cad.faces import Edge, Face, FaceKind, Mesh
 from scans.cad.meshes import area_vectors
 from scans.errors import InputError
 
 if TYPE_CHECKING:
     from scans.cad.distance import SurfaceIndex
-
-__all__ = ["Edge", "EdgeKind", "Face", "FaceKind", "Mesh", "Part", "Solid", "StepFile"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

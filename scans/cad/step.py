@@ -15,9 +15,11 @@ from scans.cad.qif_shapes import as_step
 from scans.cad.solid import Solid, StepFile
 from scans.errors import InputError
 from scans.folders import cache_folder
-from scans.part21 import read_exchange
+from scans.part21.reading import read_exchange
 from scans.qif import QifDocument, is_qif
 from scans.tabular.text import read_bytes
+
+__all__ = ["read_solid"]
 
 MOST_BYTES = 256 * 2**20
 MOST_MEMORY = 8 * 2**30
@@ -73,7 +75,17 @@ def read_step(path: str | Path, *, seconds: float | None = None) -> StepFile:
 
 
 def read_solid(path: str | Path) -> Solid:
-    """The one part of a STEP file, in its own coordinates. Raises `InputError` as `read_step`, or for an assembly."""
+    """The one part of a STEP file, in mm and in its own coordinates. It needs the extra `cad`.
+
+    Args:
+        path: The file.
+
+    Returns:
+        A solid for `partition` or `scan_solid`. Each of its `faces` has an `entity`, its number in the file.
+
+    Raises:
+        InputError: If the file cannot be read, or holds an assembly.
+    """
     parts = read_step(path).parts
     if len({id(part.solid) for part in parts}) > 1:
         names = list(dict.fromkeys(part.name for part in parts))

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from scans.cad.solid import Edge, EdgeKind, Face, FaceKind, Mesh, Part, Solid, StepFile
+from scans.cad.faces import Edge, EdgeKind, Face, FaceKind, Mesh
+from scans.cad.solid import Part, Solid, StepFile
 
 _CLASSES: dict[str, Any] = {
     kind.__name__: kind for kind in (Edge, EdgeKind, Face, FaceKind, Mesh, Part, Solid, StepFile)

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from scans.cad.solid import Edge
+from scans.cad.faces import Edge
 from virtualgauge.drawing.frames import CheckKind, Modifier, ZoneShape
 from virtualgauge.drawing.standards import Standard
 

@@ -14,10 +14,10 @@ from scans.cad.qif_shapes import has_faces
 from scans.cad.solid import Part
 from scans.cad.step import read_step
 from scans.errors import InputError
-from scans.part21 import read_exchange
+from scans.part21.reading import read_exchange
 from scans.pmi.annotations import Annotations, Omission, Unconvertible
-from scans.pmi.ap242 import read_annotations
 from scans.pmi.ap242.measures import length_unit
+from scans.pmi.ap242.reading import read_annotations
 from scans.pmi.qif.characteristics import read_characteristics
 from scans.pmi.qif.features import QifFeatures
 from scans.qif import QifDocument, is_qif

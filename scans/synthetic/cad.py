@@ -9,6 +9,8 @@ from scipy.spatial.transform import Rotation
 from scans.cad.meshes import sample_triangles
 from scans.cad.solid import Solid
 
+__all__ = ["scan_solid"]
+
 _OUTLIER_REACH = 3.0  # mm
 
 

@@ -12,7 +12,7 @@ from scans.errors import InputError
 from stackup.joints.model import joints_of
 from stackup.results.records import Contributor
 from studies.app.picks import Picked, Values
-from studies.importing import feature_rows
+from studies.importing.study import feature_rows
 from studies.model import Model
 from studies.scenes.cad import joined
 from studies.scenes.motion import variation

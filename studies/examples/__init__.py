@@ -59,7 +59,7 @@ def _write_mount_scan(folder: Path) -> None:
 
     drawing, shift = read_model(folder / "mount.stp").drawing(), np.eye(4)
     shift[:2, 3] = 0.18, 0.24
-    added = {}
+    added: dict[int, float] = {}
     for feature in drawing.features:
         if size := feature.size:
             added |= dict.fromkeys(feature.faces, (size.middle - size.nominal) / 2 * (1 if feature.is_external else -1))

@@ -9,13 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from scans.cad.solid import FaceKind, Solid
+from scans.cad.faces import FaceKind
+from scans.cad.solid import Solid
 from scans.cad.step import read_solid
-from scans.part21 import ExchangeFile, Word, read_exchange
+from scans.part21.entities import ExchangeFile, Word
+from scans.part21.reading import read_exchange
 from scans.part21.writing import Code, ExchangeWriter, record
 
 BOLT_HOLES = ((10.0, 10.0), (10.0, 40.0), (60.0, 10.0), (60.0, 40.0))
-BORE = (35.0, 25.0)
+BORE = (35.0, 21.0)  # off the middle, so that a scan shows which side is up
 AT_MMC = "MAXIMUM_MATERIAL_REQUIREMENT"
 
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from scans.cad.faces import Face, FaceKind
 from scans.cad.features import SAME, Boundary, across_axis, are_one_surface, entities
-from scans.cad.solid import Face, FaceKind
 from virtualgauge.features.nominal import Feature, nominal_surface
 from virtualgauge.geometry.pose import are_parallel
 from virtualgauge.geometry.surfaces import Shape

@@ -66,7 +66,7 @@ def _carriers(model: Model, shape: Shape, nominal: Mapping[str, np.ndarray]) -> 
     joints = joints_of(model.assembly)
     if shape.name in joints.sites:
         return [shape.name]
-    if shape.part in joints.parts:
+    if shape.part is not None and shape.part in joints.parts:
         return [joints.parts[shape.part].frame or ORIGIN]
     of_part = [placed for placed in model.features if placed.part == shape.part]
     itself = [placed for placed in of_part if placed.feature.name == shape.feature]

@@ -10,10 +10,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from scans import InputError
-from scans.part21 import Entity, Record, Word, parse_exchange, read_exchange, reading, references
+from scans.part21 import reading, references
+from scans.part21.entities import Entity, Record, Word
+from scans.part21.reading import parse_exchange, read_exchange
 from scans.part21.strings import unescaped
 from scans.part21.writing import Code, ExchangeWriter, record
-from scans.pmi.ap242 import read_annotations
+from scans.pmi.ap242.reading import read_annotations
 
 MOUNT = files("studies.examples").joinpath("mount.stp").read_text("utf-8")
 

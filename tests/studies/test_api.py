@@ -65,6 +65,12 @@ def test_a_function_agrees_with_its_command_and_prints_nothing(stackgauge, capsy
     assert (result.verdict in ("pass", None)) == (run.status == 0)
 
 
+@pytest.mark.parametrize("call", [lambda: api.gauge("flange.toml", []), lambda: api.incoming([])])
+def test_an_empty_list_of_files_is_bad_input(call):
+    with pytest.raises(InputError, match="No file was given"):
+        call()
+
+
 def test_the_verdict_is_the_worst_and_an_unusable_scan_is_bad_input():
     Path("empty.csv").write_bytes(b"")
     steps = []

@@ -23,8 +23,9 @@ from OCP.TopExp import TopExp
 from OCP.TopLoc import TopLoc_Location
 from OCP.TopoDS import TopoDS, TopoDS_Compound
 
+from scans.cad.faces import Edge, EdgeKind, Face, FaceKind, Mesh
 from scans.cad.meshes import area_vectors
-from scans.cad.solid import Edge, EdgeKind, Face, FaceKind, Mesh, Solid
+from scans.cad.solid import Solid
 
 _DEFLECTION = 1e-4  # of the part's diagonal
 _MOST_DEFLECTION = 0.02

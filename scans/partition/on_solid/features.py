@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scans.cad.solid import Face, FaceKind, Solid
+from scans.cad.faces import Face, FaceKind
+from scans.cad.solid import Solid
 from scans.heightmaps.charts import SurfaceChart, charts_of
 from scans.partition.common.faces import FeatureFace
 from scans.partition.on_solid.coverage import samples_of

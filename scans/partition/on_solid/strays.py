@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from scans.cad.solid import FaceKind, Solid
+from scans.cad.faces import FaceKind
+from scans.cad.solid import Solid
 from scans.partition.common.cloud import isolated
 from scans.partition.common.faces import TALLEST_FLAW, TALLEST_FLAW_SHARE
 from scans.partition.on_solid.fixtures import supports

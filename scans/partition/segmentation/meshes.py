@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from scans.cad.faces import FaceKind
 from scans.cad.meshes import area_vectors, sample_triangles
-from scans.cad.solid import FaceKind, Solid
+from scans.cad.solid import Solid
 from scans.partition.common.faces import SEARCH_DISTANCE, FeatureFace
 from scans.partition.segmentation.slab import END_SLACK
 

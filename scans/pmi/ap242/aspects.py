@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from scans.part21 import Entity, ExchangeFile, Record
+from scans.part21.entities import Entity, ExchangeFile, Record
 from scans.pmi.annotations import Subject
 from scans.pmi.ap242.measures import BODIES, Geometry, axes
 

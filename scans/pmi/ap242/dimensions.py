@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scans.part21 import Entity, ExchangeFile
+from scans.part21.entities import Entity, ExchangeFile
 from scans.pmi.annotations import Dimension, Quantity, Unconvertible
 from scans.pmi.ap242.aspects import Aspects, measured
 from scans.pmi.ap242.measures import axes, is_measure, item_name, measure

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from scans.errors import InputError
-from scans.part21 import Entity, ExchangeFile, Word
+from scans.part21.entities import Entity, ExchangeFile, Word
 from scans.pmi.annotations import (
     Compartment,
     DatumDefinition,

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from scans.cad.solid import Edge, EdgeKind
-from scans.part21 import Entity, ExchangeFile, Record
+from scans.cad.faces import Edge, EdgeKind
+from scans.part21.entities import Entity, ExchangeFile, Record
 
 BODIES = ("MANIFOLD_SOLID_BREP", "BREP_WITH_VOIDS", "CLOSED_SHELL", "TESSELLATED_SOLID")
 _SI_UNITS = {"METRE": 1000.0, "RADIAN": math.degrees(1)}

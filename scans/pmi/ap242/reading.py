@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from scans.errors import InputError
-from scans.part21 import Entity, ExchangeFile
+from scans.part21.entities import Entity, ExchangeFile
 from scans.pmi.annotations import Annotations, DatumDefinition, Note, Omission, Subject, Unconvertible
 from scans.pmi.ap242.aspects import Aspects, is_aspect, is_picture, product_of, text_of
 from scans.pmi.ap242.dimensions import DimensionReader

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from scans.cad.faces import Edge, EdgeKind, Face, FaceKind
 from scans.cad.features import ON_FACE, Boundary, are_coaxial
-from scans.cad.solid import Edge, EdgeKind, Face, FaceKind
 from scans.pmi.annotations import Subject, Unconvertible
 from virtualgauge.drawing.frames import Check
 from virtualgauge.drawing.model import Drawing

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from scans.cad.faces import Edge, EdgeKind, Face, FaceKind
 from scans.cad.features import ON_FACE, SAME, across_axis, centroid, entities, exact, upward
-from scans.cad.solid import Edge, EdgeKind, Face, FaceKind
 from scans.pmi.annotations import Compartment, DatumDefinition, DatumTarget, Unconvertible
 from scans.pmi.drawing.catalogue import Catalogue
 from virtualgauge.common.values import as_vector

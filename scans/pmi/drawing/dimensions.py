@@ -10,8 +10,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from scans.cad.faces import Face, FaceKind
 from scans.cad.features import SAME, Patch, across_axis, are_coaxial, are_opposite, centroid, exact, shared_area, upward
-from scans.cad.solid import Face, FaceKind
 from scans.pmi.annotations import Dimension, Quantity, Subject, Unconvertible
 from scans.pmi.drawing.catalogue import Catalogue
 from virtualgauge.common.values import as_vector

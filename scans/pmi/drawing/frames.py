@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from scans.cad.faces import EdgeKind, Face, FaceKind
 from scans.cad.features import ON_FACE, SAME, across_axis, are_coaxial, upward
-from scans.cad.solid import EdgeKind, Face, FaceKind
 from scans.pmi.annotations import Annotations, Flag, Frame, Unconvertible
 from scans.pmi.drawing.catalogue import Catalogue, middle_of
 from scans.pmi.drawing.datums import Datums

@@ -5,8 +5,9 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from scans.cad.faces import Edge, EdgeKind, Face, FaceKind, Mesh
 from scans.cad.qif_shapes import identifier, model_scale, numbers
-from scans.cad.solid import Edge, EdgeKind, Face, FaceKind, Mesh, Solid
+from scans.cad.solid import Solid
 from scans.pmi.annotations import DatumTarget, Subject, Unconvertible
 from scans.qif import QifDocument, text
 from virtualgauge.geometry.pose import frame_along

@@ -11,7 +11,8 @@ from scans.cad.features import Boundary
 from scans.cad.recognition import recognise
 from scans.errors import InputError
 from scans.pmi.annotations import Omission
-from scans.pmi.drawing import PartDraft, PartDrawing
+from scans.pmi.drawing.part import PartDraft
+from scans.pmi.drawing.result import PartDrawing
 from scans.pmi.reading import CadFile, CadPart, read_cad
 from stackup import ModelError
 from stackup.standards import iso286, iso2768

@@ -14,7 +14,7 @@ from playwright.sync_api import Browser, Locator, Page, sync_playwright
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 LAPTOP = {"width": 1366, "height": 768}
-PATIENCE_MS = 600_000  # kernels may have to compile, on a machine that is busy with other things
+PATIENCE_MS = 240_000  # kernels may have to compile, on a machine that is busy with other tests
 
 _FLAGS = [
     "--use-angle=swiftshader",

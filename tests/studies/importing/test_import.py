@@ -8,7 +8,8 @@ import pytest
 
 from scans import InputError
 from scans.cad import step
-from scans.part21 import Word, read_exchange
+from scans.part21.entities import Word
+from scans.part21.reading import read_exchange
 from scans.part21.writing import record
 from studies import api
 from studies.examples import mount

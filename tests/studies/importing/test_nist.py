@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from scans.cad.step import read_solid
-from scans.part21 import read_exchange
-from scans.pmi.ap242 import read_annotations
+from scans.part21.reading import read_exchange
+from scans.pmi.ap242.reading import read_annotations
 from stackup.joints.model import joints_of
 from stackup.loop.solved import nominal_poses
 from studies import api
