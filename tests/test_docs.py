@@ -6,15 +6,18 @@ is written to that file.
 
 import contextlib
 import io
+import json
 import re
 import shlex
 import shutil
 from importlib.util import find_spec
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 
 from docs import make_api
+from studies import api
 from studies.cli import main
 from studies.model.schema import FIELDS
 
@@ -24,18 +27,27 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
+class Demo(NamedTuple):
+    folder: Path
+    said: str
+    steps: tuple[api.DemoStep, ...]
+
+
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("demo")
+    """One run of the command, with the result that it got from `api.demo`."""
+    folder, results, run = tmp_path_factory.mktemp("demo"), [], api.demo
     (folder / "clutch.toml").write_text((ROOT / "tests/cases/clutch.toml").read_text("utf-8") + "# mine", "utf-8")
-    with contextlib.redirect_stdout(io.StringIO()) as said, pytest.raises(SystemExit) as stop:
-        main(["demo", str(folder)])
+    with pytest.MonkeyPatch.context() as patch, contextlib.redirect_stdout(io.StringIO()) as said:
+        patch.setattr(api, "demo", lambda *args, **options: results.append(run(*args, **options)) or results[0])
+        with pytest.raises(SystemExit) as stop:
+            main(["demo", str(folder)])
     assert stop.value.code == 0
-    return folder, said.getvalue()
+    return Demo(folder, said.getvalue(), results[0].steps)
 
 
 def test_the_demo_runs_the_main_job_and_names_its_reports(demo):
-    folder, said = demo
+    folder, said, _ = demo
     written = [Path(name) for name in re.findall("^Wrote (.*)", said, re.MULTILINE)]
     assert sum(path.suffix == ".html" for path in written) == 6 + (find_spec("OCP") is not None)
     assert all(path.is_file() for path in [*written, folder / "xray.xlsx"])
@@ -45,11 +57,20 @@ def test_the_demo_runs_the_main_job_and_names_its_reports(demo):
     assert (folder / "clutch.toml").read_text("utf-8").endswith("# mine")
 
 
+def test_each_step_of_the_demo_is_the_command_that_it_shows(demo, stackgauge, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(demo.folder, tmp_path / "demo"))
+    for step in demo.steps:
+        run = stackgauge(*step.command.split(), "--json")
+        as_in_folder = json.dumps(step.result.data).replace(json.dumps(str(demo.folder / "x"))[:-2], '"')
+        assert {**json.loads(as_in_folder), "notes": None} == {**run.json, "notes": None}
+        assert all(f"Wrote {path.name}" in run.err for path in step.written)
+
+
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda p: p.name
 )
 def test_the_commands_and_code_run(page, demo, stackgauge, tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(demo[0], tmp_path / "demo"))
+    monkeypatch.chdir(shutil.copytree(demo.folder, tmp_path / "demo"))
     names = {"__name__": "manual"}
     for language, file, body in BLOCK.findall(page.read_text("utf-8")):
         if file:

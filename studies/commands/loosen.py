@@ -36,9 +36,7 @@ def loosen(
     ] = False,
     only_loosen: Annotated[bool, typer.Option("--only-loosen", help="Tighten no tolerance.")] = False,
     exact: Annotated[bool, typer.Option("--exact", help="Propose the optimum itself, not rounded values.")] = False,
-    callouts: Annotated[
-        bool, typer.Option("--callouts", hidden=True, help="No effect: callouts are always allocated.")
-    ] = False,
+    callouts: Annotated[bool, typer.Option("--callouts", help="Not needed: callouts are always allocated.")] = False,
     samples: flags.Samples = DEFAULT_SAMPLES,
     seed: flags.Seed = 0,
     stack: flags.Stack,

@@ -1,7 +1,5 @@
 """`studies.api`, and that the command line is nothing more."""
 
-import contextlib
-import io
 import json
 import shutil
 import subprocess
@@ -115,18 +113,6 @@ def test_new_and_convert_write_what_their_commands_do(stackgauge):
     stackgauge("convert", "two.toml", "two.csv")
     assert Path("one.csv").read_bytes() == Path("two.csv").read_bytes()
     assert read_model("one.csv").stacks
-
-
-def test_each_step_of_the_demo_is_the_command_that_it_shows(stackgauge, tmp_path):
-    with contextlib.redirect_stdout(io.StringIO()) as said:
-        demo = api.demo("demo")
-    assert (said.getvalue(), demo.kept, Path.cwd()) == ("", (), tmp_path)
-    with contextlib.chdir("demo"):
-        for step in demo.steps:
-            run = stackgauge(*step.command.split(), "--json")
-            as_in_folder = json.dumps(step.result.data).replace(json.dumps(str(Path("demo", "x")))[:-2], '"')
-            assert {**json.loads(as_in_folder), "notes": None} == {**run.json, "notes": None}
-            assert all(f"Wrote {path.name}" in run.err for path in step.written)
 
 
 def test_the_command_line_and_the_api_load_no_numerical_library():

@@ -51,7 +51,7 @@ def analysed(path, **options):
 
 def test_the_pumps_end_play_is_the_sum_of_its_two_tolerances(tmp_path):
     data = analysed(written(tmp_path, PUMP)).data
-    end_play = data["requirements"][2]
+    end_play = data["requirements"][-1]
     assert (end_play["worst_case"]["min"], end_play["worst_case"]["max"]) == pytest.approx((0.06, 0.10), abs=1e-5)
     assert {each["name"] for each in end_play["contributors"]} == {"pocket depth", "gear width"}
     assert [each["takes"] for each in data["joints"]][3:] == [["x", "y", "rx", "ry"], ["z"]]
