@@ -117,7 +117,7 @@ def _checked_content(path: Path) -> bytes:
 @cache
 def _version() -> bytes:
     """A digest of the code that makes what is cached."""
-    names = ("faces.py", "solid.py", "storage.py", "occt/products.py", "occt/shapes.py")
+    names = ("faces.py", "meshes.py", "solid.py", "storage.py", "occt/products.py", "occt/shapes.py")
     return hashlib.sha256(b"".join((Path(__file__).parent / name).read_bytes() for name in names)).digest()
 
 

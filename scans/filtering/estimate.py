@@ -67,7 +67,7 @@ class SurfaceEstimate:
             self._texture = texture_in(heights, robust - smooth, noise)
             if self._texture is not None:
                 smooth = smooth + self._texture
-            self.flaws = find_flaws(heights, heights.h - self._waviness - smooth, noise, outlier_share)
+            self.flaws = find_flaws(heights, self._waviness + smooth, noise, outlier_share)
             if is_last or not self.flaws.heights.any():
                 break
             robust = np.where(self.flaws.heights != 0, smooth, robust)

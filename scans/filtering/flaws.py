@@ -43,17 +43,20 @@ class Flaws:
     smallest: tuple[float, float]
 
 
-def find_flaws(heights: HeightMap, residuals: np.ndarray, noise: Noise, outlier_share: float) -> Flaws:
-    """The flaws in the `residuals` about the form. Near an edge, only those count that go against its rounding."""
+def find_flaws(heights: HeightMap, form: np.ndarray, noise: Noise, outlier_share: float) -> Flaws:
+    """The flaws over the heights of the `form`. Near an edge, only those count that go against its rounding."""
+    residuals = heights.h - form
     threshold = threshold_among(len(residuals))
     found, errors = np.zeros((2, len(residuals)))
     outliers = 0
     for sign, rounded_that_way in ((1, CONCAVE_EDGE), (-1, CONVEX_EDGE)):
         is_counted = (heights.edges & rounded_that_way) == 0
         noise_ratio = _local_noise_ratio(heights, -sign * residuals, noise)
+        # Near an edge the form is extrapolated, and on a narrow face wildly. Where it falls away, no flaw rises.
+        allowance = np.maximum((sign * form)[heights.is_interior].min() - sign * form, 0.0)
         # Where a roll-off ends along an edge, points rise from its model. Only a rise past the face itself is a flaw.
-        roll_off = heights.scanned.roll_off
-        allowance = np.maximum(-sign * roll_off.fitted, 0.0) if roll_off else np.zeros(len(residuals))
+        if roll_off := heights.scanned.roll_off:
+            allowance += np.maximum(-sign * roll_off.fitted, 0.0)
         rises = (sign * residuals - allowance) / noise_ratio * is_counted
         where, rise, error = _flaws_by_point(heights, rises, noise, outlier_share)
         rises[where] = 0

@@ -139,8 +139,9 @@ class ConeChart(SurfaceChart):
 
     def unroll(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         x, y, z = self._local(points)
-        radial_excess = np.sqrt(x * x + y * y) - self.radius + z * self.taper
-        return np.arctan2(y, x) * self.radius, z, radial_excess * (self.outward / self._slant)
+        excess = (np.sqrt(x * x + y * y) - self.radius + z * self.taper) / self._slant
+        foot = z - excess * (self.taper / self._slant)  # by the point's own z, noise would look like a slope
+        return np.arctan2(y, x) * self.radius, foot, excess * self.outward
 
     def points_at(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         angles, radii = u / self.radius, self.radius - v * self.taper

@@ -12,7 +12,7 @@ from scans.errors import InputError
 from scans.filtering import filter_scan
 from scans.partition import AlignmentError, partition
 from scans.synthetic.cad import scan_solid
-from tests.scans.cad.shapes import box, bracket, built, cylinder, face_at, free_form, solid_of
+from tests.scans.cad.shapes import box, bracket, built, cone, cylinder, face_at, free_form, solid_of
 from virtualgauge import Check, Drawing, Feature, GaugeError, Size, Zone
 
 NOISE, COUNT = 0.005, 80_000
@@ -353,3 +353,16 @@ def test_a_labelled_surface_is_filtered_too(solid):
     groove = scan.gauge(drawing).checks[len(CHECKS)]
     assert scan.features["groove"].noise.scatter == approx(0.02, rel=0.3)
     assert abs(groove.value - 0.2) < groove.uncertainty < 0.1
+
+
+@pytest.mark.parametrize("noise", [0.02, 0.05])
+def test_a_narrow_chamfer_gets_no_slope_and_no_bump_from_its_noise(folder, noise):
+    made = built(box((0, 0, 0), (40, 30, 6)), minus=[cylinder((17, 14, -1), 10, 8), cone((17, 14, 5.2), 10, 11.8, 1.8)])
+    solid = solid_of(made, folder, "chamfered")
+    faces = [face_at(solid, (27.4, 14, 5.6))]
+    chamfer = Feature("chamfer", "cone", (17, 14, 5.6), (0, 0, -1), Size(20.8, 20.8, 20.8), 0.8, 90, True, faces)
+    drawing = Drawing([chamfer], [Check("chamfer", "profile", ("chamfer",), 0.3)], cad=solid)
+    split = partition(scan_solid(solid, 60_000, noise=noise)[0], drawing)
+    found, (check,) = split.filtered().features["chamfer"], split.gauge(drawing).checks
+    assert (found.flaws, found.noise.scatter) == ((), approx(noise, rel=0.2))
+    assert check.verdict == "pass" if noise < 0.05 else check.verdict != "fail"
