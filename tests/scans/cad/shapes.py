@@ -18,7 +18,7 @@ from OCP.gp import gp_Ax2, gp_Dir, gp_Pnt
 from OCP.Message import Message
 from OCP.STEPControl import STEPControl_AsIs, STEPControl_Writer
 
-from scans.cad.step import read_solid
+from scans.cad.occt.products import read_products
 
 UP = (0, 0, 1)
 
@@ -69,7 +69,8 @@ def write_step(shape, path):
 
 
 def solid_of(shape, folder, name="part"):
-    return read_solid(write_step(shape, folder / f"{name}.stp"))
+    """Read in this process, which saves the start of a child for each shape."""
+    return read_products(write_step(shape, folder / f"{name}.stp")).parts[0].solid
 
 
 def bracket(*, hole=(15, 12), hole_radius=3.0, wall=60.0):
