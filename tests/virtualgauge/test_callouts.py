@@ -277,3 +277,13 @@ def test_a_plain_datum_after_one_at_mmb(last, moves, value):
     replaced = {name: made(name, shift) for name, shift in moves.items()}
     check = checked("position", "H1 H3", 0.2, "", f"top|boss(M)|{last}", **replaced)
     assert (check.value, check.free_motions) == (pytest.approx(value, abs=1e-4), 2)
+
+
+@pytest.mark.parametrize(("tolerance", "verdict"), [(0.06, "fail"), (0.09, "undecided"), (0.11, "pass")])
+def test_a_bow_is_not_passed_because_its_points_stop_short_of_the_unit(tolerance, verdict):
+    """It is 0.1 deep over any 25 mm, and 0.064 over the 20 mm that the points within 25 span."""
+    x, y = (grid.ravel() for grid in np.meshgrid(np.arange(0, 101, 10.0), np.arange(0, 51, 12.5)))
+    scan = {"top": np.column_stack([x, y, 0.1 * ((x - 50) / 12.5) ** 2])}
+    checks = [Check("unit", "flatness", "top", tolerance, zone=Zone(per=(25, 25)))]
+    result = gauge_part(Drawing([Feature("top", "plane", (50, 25, 0))], checks), scan)["unit"]
+    assert result.verdict == verdict

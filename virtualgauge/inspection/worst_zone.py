@@ -2,13 +2,17 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from virtualgauge.common.errors import UndecidableError
+from virtualgauge.common.verdict import Verdict
 from virtualgauge.drawing.callouts import Callout
+from virtualgauge.drawing.frames import CheckKind
 from virtualgauge.features.scanned import ScannedFeature
+from virtualgauge.geometry.clouds import spread_of
 from virtualgauge.geometry.freedom import Freedom
 from virtualgauge.geometry.pose import Pose
 from virtualgauge.geometry.surfaces import Boundary, Shape, Side, Surface, both_sides
@@ -50,10 +54,35 @@ def worst_of_bounded(
             break
         fit = _gauge(feature, zone, tolerance).fit()
         if (width := tolerance + 2 * fit.solution.overlap) > widest:
-            worst, widest = fit, width
+            worst, widest = (fit, zone), width
     if worst is None:
         raise UndecidableError(f'No {what} of "{feature.name}" has enough points to show its {callout.check.kind}.')
-    return summary(callout.check, worst.features())
+    result = summary(callout.check, worst[0].features())
+    if (
+        callout.zone.per
+        and result.verdict is Verdict.PASS
+        and widest * _shortfall(callout, worst[1].points) > tolerance
+    ):
+        reason = f"The points stop short of the edges of the worst {what}, where it may be out. Measure more of them."
+        return replace(result, verdict=Verdict.UNDECIDED, reason=reason)
+    return result
+
+
+def _shortfall(callout: Callout, points: np.ndarray) -> float:
+    """How many times deeper a bow is over a whole unit than over these points in it.
+
+    They lack at most one spacing. What is missing beyond that is the feature's own end.
+    """
+    from scipy.spatial import ConvexHull
+
+    per, (centroid, axes, _) = callout.zone.per, spread_of(points)
+    flat = (points - centroid) @ axes[:2].T
+    if callout.check.kind is CheckKind.FLATNESS:
+        unit = per[0] * per[1] if len(per) == 2 else math.pi / 4 * per[0] ** 2
+        spanned, in_a_row = ConvexHull(flat).volume, math.sqrt(len(points))
+    else:
+        unit, spanned, in_a_row = per[0], np.ptp(flat[:, 0]), len(points)
+    return float(min(unit / spanned, in_a_row / (in_a_row - 1))) ** 2
 
 
 def _gauge(feature: ScannedFeature, zone: LocalZone, tolerance: float) -> Gauge:
