@@ -1,12 +1,13 @@
 """Files that released versions wrote. They are never made afresh: each must go on opening whole."""
 
+import shutil
 from pathlib import Path
 
 import pytest
 
 from scans import read_measurements
 from stackup import Assembly, Frame, Requirement, Tolerance
-from studies import read_model
+from studies import api, read_model
 
 STORED = Path(__file__).parent / "stored"
 
@@ -31,3 +32,12 @@ def test_an_as9102_form_of_format_1():
     form = read_measurements(STORED / "format-1" / "form3.xlsx")
     assert (form["pos"].parts, form["pos"].upper) == (("block_1",), 0.2)
     assert (*form["pos"].values, *form["H size"].values) == pytest.approx((0.24, 10.1), abs=1e-4)
+
+
+def test_an_imported_model_of_format_1_still_tells_the_users_edit_from_the_cad_files_values(tmp_path):
+    """Its flatness was edited from the file's 0.05."""
+    pytest.importorskip("OCP")
+    cad, model = (Path(shutil.copy(STORED / "format-1" / name, tmp_path)) for name in ("part.stp", "imported.toml"))
+    assert read_model(model).drawing().checks[0].tolerance == 0.07
+    changes = api.import_cad(cad, model).data["changes"]
+    assert [change for change in changes if change["change"] != "kept"] == []
