@@ -133,6 +133,9 @@ class FrameConverter:
         if across is not None and (meant := [feature for feature in both if are_parallel(feature.axis, across)]):
             return meant
         if not any(_are_twins(other, self._frame) for other in self._annotations.frames):
+            self.remarks.append(
+                "It is on a whole slot, and is taken to hold its width. Add its length if that is meant."
+            )
             return self._catalogue.features_of_size(faces)
         self._hold_in_all_directions()
         return both
