@@ -4,16 +4,16 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, product
 from pathlib import Path
 
 from scans.errors import InputError
-from scans.tabular.numbers import is_number
+from scans.tabular.numbers import is_number, plain
 from studies.model.editing import xlsx_rows, xlsx_sheets
 from studies.model.editing.calculation import is_understood
 from studies.model.editing.delimited import DelimitedText
 from studies.model.editing.edit import Edit
-from studies.model.editing.formulas import Address
+from studies.model.editing.formulas import Address, dependents, moved
 from studies.model.editing.grids import (
     Grid,
     blank_grid,
@@ -31,7 +31,8 @@ from studies.model.editing.workbook import type_into
 from studies.model.editing.xlsx_parts import Parts
 from studies.model.schema import FIELDS, SETTINGS
 
-_PLAIN_NUMBER = re.compile(r"-?((0|[1-9]\d{0,14})(\.\d{0,12})?|\.\d{1,12})")
+_NUMBER = re.compile(r"[+-]?((0|[1-9]\d{0,14})([.,]\d{0,12})?|[.,]\d{1,12})([eE][+-]?0?\d)?")
+_MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 _LONGEST_TEXT = 32_767  # in a cell of Excel
 
@@ -95,6 +96,12 @@ def changed(data: bytes, path: Path, changes: Sequence[Change], grids: Sequence[
     return data
 
 
+def _number(text: str) -> float | None:
+    """A spreadsheet's sums pass over a number that is stored as text."""
+    text = plain(text)
+    return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) and not _MAY_BE_THOUSANDS.fullmatch(text) else None
+
+
 def _grid(table: str, grids: Sequence[Grid], data: bytes, path: Path) -> Grid:
     found = [grid for grid in grids if grid.name == table] or [grid for grid in grids if grid.kind == table]
     if not found and table not in FIELDS:
@@ -132,7 +139,7 @@ class _Editor(ABC):
         return self.grid.last_row
 
     def stored(self, cell: SetCell) -> str | float:
-        """What was typed, as a number if it is a plain one. In a column of names, 007 and 1.10 stay text."""
+        """What was typed, as a number if it is one, with either decimal mark. In a column of names, 1.10 stays text."""
         if not isinstance(cell.value, str):
             return float(cell.value)
         text = _NOT_IN_XML.sub(" ", cell.value).strip()
@@ -147,7 +154,11 @@ class _Editor(ABC):
             field = self.grid.fields[cell.column] if cell.column < len(self.grid.headings) else None
         if field and field.name == "formula":
             return text.removeprefix("=")
-        return float(text) if (field is None or field.is_numeric) and _PLAIN_NUMBER.fullmatch(text) else text
+        number = _number(text)
+        if number is None or (field and not field.is_numeric and field.name != "direction"):
+            return text
+        is_one_sided = field and field.name.startswith("tol") and text.startswith("+")  # which would read as ±
+        return text if is_one_sided else number
 
     @abstractmethod
     def set_cells(self, cells: Sequence[SetCell]) -> bytes: ...
@@ -202,6 +213,7 @@ class _Workbook(_Sheet):
                 )
             if edit.text.startswith("=") and not is_understood(edit.text):
                 raise self.grid.place.error(f"{edit.text} cannot be calculated here. Check it, or type it in Excel.")
+        edits += self._continued_formulas(parts, edits)
         self._type(parts, [*headings, *edits], [Address(name, edit.row, edit.column) for edit in headings])
         return parts.zipped()
 
@@ -209,7 +221,7 @@ class _Workbook(_Sheet):
         if self.is_new:
             return self.data
         parts = Parts(self.data)
-        xlsx_rows.insert_row(parts, self.grid.name, row, like=row if row - 1 == self.grid.header_row else row - 1)
+        xlsx_rows.insert_row(parts, self.grid.name, row, self.grid.header_row)
         return parts.zipped()
 
     def delete_row(self, row: int) -> bytes:
@@ -224,6 +236,18 @@ class _Workbook(_Sheet):
         xlsx_sheets.remove_sheet(parts, self.grid.name, str(self.path))
         return parts.zipped()
 
+    def _continued_formulas(self, parts: Parts, edits: Sequence[Edit]) -> list[Edit]:
+        """As in Excel, the numbers of a new row get what the user's own columns calculate in the rows beside it."""
+        grid, typed = self.grid, {(edit.row, edit.column - 1): edit.value for edit in edits}
+        new = [at for at, value in typed.items() if isinstance(value, float) and grid.is_blank(*at)]
+        columns = [column for column, field in enumerate(grid.fields) if field is None]
+        formulas, offered = dict(grid.formulas), dict[Address, str]()
+        for at in product(sorted({row for row, _ in new if row > grid.header_row > 0}), columns):
+            if at not in typed and grid.is_blank(*at) and (formula := _formula_beside(formulas, *at)):
+                formulas[at] = offered[Address(grid.name, at[0], at[1] + 1)] = formula
+        wanted = dependents(parts, offered, [Address(grid.name, row, column + 1) for row, column in new])
+        return [Edit(*address, offered[address]) for address in wanted]
+
     def _type(self, parts: Parts, edits: Sequence[Edit], headings: Sequence[Address] = ()) -> None:
         has_formulas = any(grid.formulas for grid in self.grids) or any(edit.text.startswith("=") for edit in edits)
         type_into(parts, edits, sheets_of(self.data, self.path) if has_formulas else [], headings)
@@ -232,6 +256,17 @@ class _Workbook(_Sheet):
         headed = next((grid for grid in self.grids if grid.header_row), None)
         style = xlsx_sheets.style_of(parts, headed.name, headed.header_row) if headed else "0"
         xlsx_sheets.add_sheet(parts, self.grid.name, style)
+
+
+def _formula_beside(formulas: Mapping[tuple[int, int], str], row: int, column: int) -> str | None:
+    """What two neighbouring rows would both give this one, if their formulas were copied to it."""
+    copies = {
+        step: moved(formulas[row + step, column], f"A{row + step}", f"A{row}")
+        for step in (-2, -1, 1, 2)
+        if (row + step, column) in formulas
+    }
+    pairs = ((copies.get(near), copies.get(far)) for near, far in ((-1, -2), (-1, 1), (1, 2)))
+    return next((near for near, far in pairs if near and near == far), None)
 
 
 class _Text(_Sheet):
@@ -251,8 +286,9 @@ class _Text(_Sheet):
 
     def stored(self, cell: SetCell) -> str | float:
         value = super().stored(cell)
-        is_as_typed = isinstance(cell.value, str) and isinstance(value, float) and not self.grid.decimal_comma
-        return str(cell.value).strip() if is_as_typed else value
+        if isinstance(cell.value, str) and isinstance(value, float):
+            return value if self.grid.decimal_comma and "." in cell.value else plain(cell.value)
+        return value
 
     def insert_row(self, row: int) -> bytes:
         self.text.insert_row(row)

@@ -98,14 +98,15 @@ def _sheet_formulas(name: str, sheet: Element) -> Iterator[tuple[Address, str]]:
         address, text, kind = Address(name, row, column), f"={text_of(formula)}", formula.getAttribute("t")
         if kind == "shared":
             first = shared.setdefault(formula.getAttribute("si"), (text, address.reference))
-            text = _moved(*first, address.reference)
+            text = moved(*first, address.reference)
         yield address, text
         if kind == "array":
             area = _area(name, formula.getAttribute("ref") or address.reference)
             yield from ((Address(name, r, c), text) for r in area.rows for c in area.columns)
 
 
-def _moved(formula: str, origin: str, destination: str) -> str:
+def moved(formula: str, origin: str, destination: str) -> str:
+    """A formula as it reads when it is copied from one cell to another."""
     try:
         return Translator(formula, origin).translate_formula(destination)
     except (TokenizerError, TranslatorError):

@@ -79,6 +79,10 @@ class Grid:
                     return names.index(wanted)
         return None
 
+    def is_blank(self, row: int, column: int) -> bool:
+        is_inside = row <= len(self.rows) and column < len(self.headings)
+        return not (is_inside and self.rows[row - 1][column]) and (row, column) not in self.formulas
+
     def text(self, row: int, name: str) -> str:
         column = self.column(name)
         return "" if column is None or row > len(self.rows) else self.rows[row - 1][column]

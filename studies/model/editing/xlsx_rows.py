@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from xml.dom.minidom import Element
 from xml.parsers.expat import ExpatError
 
@@ -28,16 +28,25 @@ _FORMULAS = ("f", "formula", "formula1", "formula2", "definedName", "calculatedC
 
 @dataclass(frozen=True)
 class _Shift:
-    """The rows of a sheet from `row` on move down by one, or those after it move up in its place."""
+    """The rows of a sheet from `row` on move down by one, or those after it move up in its place.
+
+    A range over the whole table below `header_row` also takes in a row that is inserted at its end.
+    """
 
     sheet: str
     row: int
     by: int
+    header_row: int = 0
+
+    @property
+    def without_growth(self) -> "_Shift":
+        return replace(self, header_row=0)
 
     def span(self, top: int, bottom: int) -> tuple[int, int] | None:
         """Where a range of rows ends up; None if it was only the deleted one."""
         if self.by > 0:
-            return top + (top >= self.row), min(bottom + (bottom >= self.row), _LAST_ROW)
+            is_table = 0 < self.header_row <= top <= self.header_row + 1 and top < bottom
+            return top + (top >= self.row), min(bottom + (bottom + is_table >= self.row), _LAST_ROW)
         return None if top == bottom == self.row else (top - (top > self.row), bottom - (bottom >= self.row))
 
     def cells(self, reference: str) -> str | None:
@@ -52,22 +61,25 @@ class _Shift:
     def ranges(self, references: str) -> str:
         return " ".join(filter(None, map(self.cells, references.split())))
 
-    def formula(self, text: str, sheet: str, *, deleted: str | None = "#REF!") -> str:
-        """A formula of `sheet` after the shift. A reference to the deleted row becomes `deleted`, or else stays."""
+    def formula(self, text: str, sheet: str, *, deleted: str | None = "#REF!", row: str = "") -> str:
+        """A formula in `row` of `sheet` after the shift. A reference to the deleted row becomes `deleted`, or stays."""
 
         def moved(found: re.Match[str]) -> str:
             if not found["cells"] or sheet_meant(found, sheet) != self.sheet.casefold():
                 return found[0]
-            return found[0].removesuffix(found["cells"]) + (self.cells(found["cells"]) or deleted or found["cells"])
+            is_running_total = row and re.search(rf"[A-Za-z]{row}$", found["cells"])
+            cells = (self.without_growth if is_running_total else self).cells(found["cells"])
+            return found[0].removesuffix(found["cells"]) + (cells or deleted or found["cells"])
 
         return _REFERENCE.sub(moved, text)
 
 
-def insert_row(parts: Parts, sheet_name: str, number: int, *, like: int | None = None) -> None:
-    """A blank row with this number, formatted `like` the row that has that number now."""
+def insert_row(parts: Parts, sheet_name: str, number: int, header_row: int) -> None:
+    """A blank row with this number, formatted like the row above, or like the one below if that heads the table."""
+    like = number if number - 1 == header_row else number - 1
     sheet = parts.open(parts.worksheets()[sheet_name])
     pattern = [(column, cell.getAttribute("s")) for row, column, cell in cells_of(sheet) if row == like]
-    _shift(parts, _Shift(sheet_name, number, 1))
+    _shift(parts, _Shift(sheet_name, number, 1, header_row))
     new = row_of(sheet, number)
     for column, style in pattern:
         add(new, "c", r=Address("", number, column).reference, s=style or "0")
@@ -148,7 +160,9 @@ def _shift_formulas(root: Element, sheet: str, shift: _Shift) -> None:
         if element.localName in _FORMULAS and (text := text_of(element)).strip():
             # A rule of formatting or validation is written for its first cell, and the next row takes that one's place.
             deleted = "#REF!" if element.localName == "definedName" else None
-            set_text(element, shift.formula(text, sheet, deleted=deleted))
+            cell = element.parentNode
+            row = re.sub(r"\D", "", cell.getAttribute("r")) if isinstance(cell, Element) else ""
+            set_text(element, shift.formula(text, sheet, deleted=deleted, row=row))
 
 
 def _shift_cells(sheet: Element, shift: _Shift) -> None:
@@ -168,8 +182,9 @@ def _shift_ranges(root: Element, shift: _Shift) -> None:
         if element.localName == "sqref":
             set_text(element, shift.ranges(text_of(element)) or text_of(element))
         for key in filter(element.hasAttribute, ("ref", "sqref")):
-            moved = shift.ranges(element.getAttribute(key))
-            is_one_cell = element.localName == "mergeCell" and len(set(moved.split(":"))) == 1
+            is_merged = element.localName == "mergeCell"
+            moved = (shift.without_growth if is_merged else shift).ranges(element.getAttribute(key))
+            is_one_cell = is_merged and len(set(moved.split(":"))) == 1
             if moved and not is_one_cell:
                 element.setAttribute(key, moved)
             elif element.localName not in ("selection", "dimension"):

@@ -76,6 +76,33 @@ def test_a_typed_cell_keeps_its_style_and_the_formulas_follow_it(workbook):
     assert all(before.read(name) == after.read(name) for name in before.namelist() if "chart" in name or "sty" in name)
 
 
+@pytest.mark.parametrize(
+    ("column", "typed", "stored"),
+    [
+        ("nominal", "19,4", 19.4),
+        ("nominal", "−0,125", -0.125),
+        ("nominal", "1,250", "1,250"),
+        ("tolerance", "5E-03", 0.005),
+        ("tolerance", "+0.1", "+0.1"),
+        ("plus", "+0.1", 0.1),
+        ("direction", "+1", 1),
+        ("name", "1,10", "1,10"),
+    ],
+)
+def test_a_typed_number_is_stored_as_one_so_that_sums_count_it(workbook, column, typed, stored):
+    headings, row, *_ = loaded(changed(workbook, XLSX, [SetCell("End float", 2, column, typed)])).active.values
+    assert row[headings.index(column)] == stored
+
+
+def test_a_row_added_at_the_end_gets_the_formulas_of_its_table_and_counts_in_its_sums(workbook):
+    running = [SetCell("End float", row, 4, f"=SUM(B$2:B{row})") for row in (2, 3, 4)]
+    typed = [SetCell("End float", 5, column, text) for column, text in enumerate(["shim", "-0.5", "1.2"])]
+    data = changed(workbook, XLSX, [*running, InsertRow("End float", 5), *typed])
+    sheet, values = loaded(data).active, loaded(data, values=True).active
+    assert [sheet[cell].value for cell in ("D5", "E4", "E5")] == ["=C5^2", "=SUM(B$2:B4)", "=SUM(B$2:B5)"]
+    assert (values["B6"].value, values["C6"].value) == pytest.approx((0.5, math.hypot(0.3, 0.4, 0.1, 1.2)))
+
+
 def test_a_formula_that_cannot_be_calculated_loses_its_stale_result(tmp_path):
     book = openpyxl.Workbook()
     for row in (["name", "nominal", "tolerance"], ["a", 10, 0.1], ["b", -5, "=MEDIAN(C2,C2)"]):
