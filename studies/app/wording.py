@@ -5,6 +5,7 @@ import re
 _MAPPING_FLAG = re.compile(r"--(measured-)?(column|range)\b")
 _SENTENCE = re.compile(r'(?:"[^"]*"|[^.]|\.(?! |$))+\.? ?')
 _IN_THE_APP = {
+    r"^`stackgauge loosen`": "The Loosen page",
     r"`stackgauge loosen`": "the Loosen page",
     r"`stackgauge analyze`": "the Design page",
     r"`stackgauge (gauge|incoming)`": "the Inspect page",

@@ -33,6 +33,7 @@ from studies.views.figure import plotly_figure
 from studies.views.scene import Pick
 
 _CONTRIBUTORS_SHOWN = 8
+_SHARE_OF_A_CHART = 36  # % of the height: a 1D stack's table matters more than its picture
 _SECONDS_OF_A_LONG_ANALYSIS = 1.5
 _SECONDS_BEFORE_PICTURES = 0.3  # the figures go first, and quick edits skip the pictures
 
@@ -59,6 +60,8 @@ class DesignPage(Page):
         self._chart.visible = False
         if not any(map(self.file.current().grid, ("stack", "loop", "features"))):
             self._work.classes("flat")
+        elif self.file.current().grid("stack") and not self.file.current().grid("features"):
+            self._work.value = _SHARE_OF_A_CHART
         with self._results:
             ui.label("Working out the stack-up…").classes("faint")
 

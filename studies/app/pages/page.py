@@ -32,6 +32,7 @@ _PAGES = {"/": "Files", "/design": "Design", "/loosen": "Loosen", "/inspect": "I
 _SECONDS_BETWEEN_LOOKS = 0.25
 _QUIET_SECONDS = 0.7  # quicker work shows no progress
 _MOST_WATCHED = 100
+_DISMISS = {"label": "OK", "color": "white"}
 _FIRST_RUN = "Getting ready. On the first run this takes a few minutes."
 
 
@@ -110,7 +111,7 @@ class Page(ABC):
 
     def complain(self, error: object) -> None:
         with self._client:
-            ui.notify(str(error), type="negative", multi_line=True, timeout=15_000, close_button="OK")
+            ui.notify(str(error), type="negative", multi_line=True, timeout=15_000, actions=[_DISMISS])
 
     def later(self, work: Coroutine[Any, Any, None]) -> None:
         """Go on in the background. If that is refused, the user is told."""

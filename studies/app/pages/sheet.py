@@ -229,7 +229,7 @@ class SheetEditor:
             is_headed = column.index is None or (has_headings and column.heading)
             title = column.heading if is_headed else column_letters(column.index or 0)
             texts = [] if column.index is None else [row[column.index] for row in grid.rows[grid.header_row :][:200]]
-            widest = max(map(len, [title, *texts]))
+            widest = max(map(len, [title, column.heading, *texts]))
             definition = {
                 "colId": key,
                 "headerName": title,

@@ -8,7 +8,7 @@ import operator
 import statistics
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import ROUND_DOWN, ROUND_HALF_UP, ROUND_UP, Decimal
 from functools import partial
 from typing import Any
@@ -16,7 +16,7 @@ from typing import Any
 from openpyxl.formula.tokenizer import Token, Tokenizer, TokenizerError
 
 from scans.tabular.sheets import UnreadableValue, Value
-from studies.model.editing.formulas import Address, Area, area_named, defined_names
+from studies.model.editing.formulas import Address, Area, area_named, defined_names, with_plain_references
 from studies.model.editing.xlsx_parts import Parts
 
 Result = float | str | bool
@@ -58,7 +58,8 @@ def calculated(
     parts: Parts, formulas: Mapping[Address, str], values: Mapping[Address, Value]
 ) -> dict[Address, Result | None]:
     """The result of each of the `formulas`, or None. They read each other, and the `values` of all other cells."""
-    book = _Book(formulas, values, defined_names(parts), {name.casefold(): name for name in parts.worksheets()})
+    sheets = {name.casefold(): name for name in parts.worksheets()}
+    book = _Book(with_plain_references(parts, formulas), values, defined_names(parts), sheets)
     return {address: book.result(address) for address in formulas}
 
 
@@ -116,7 +117,7 @@ def _operand(tokens: list[Token]) -> _Term:
             return inside[0]
         case Token.FUNC, Token.OPEN:
             name = token.value[:-1].upper().removeprefix("_XLFN.")
-            if name in (*_OF_NUMBERS, *_OF_RANGES, "IF", "SUMPRODUCT", "ISBLANK", "ISNUMBER"):
+            if name in (*_OF_NUMBERS, *_OF_RANGES, "IF", "IFERROR", "VLOOKUP", "SUMPRODUCT", "ISBLANK", "ISNUMBER"):
                 return _Call(name, _arguments(tokens))
     raise _NoResult
 
@@ -165,6 +166,13 @@ class _Book:
         if term.name == "IF":
             condition, then, otherwise, *_ = *term.arguments, False
             return value(then if _number(_single(value(condition))) else otherwise)
+        if term.name == "IFERROR":  # an error cannot be told from what is only not understood
+            attempt, _ = term.arguments
+            return value(attempt)
+        if term.name == "VLOOKUP":
+            key, table, column, is_sorted, *_ = *term.arguments, True
+            options = (_number(_single(value(option))) for option in (column, is_sorted))
+            return self._looked_up(_single(value(key)), self._area(table, sheet), *options)
         arguments = [value(argument) for argument in term.arguments]
         if term.name == "SUMPRODUCT":
             rows = zip(*arguments, strict=True)
@@ -182,6 +190,29 @@ class _Book:
             return self._cells(area)
         (formula,) = self._names.get(reference.casefold(), [])  # a name that sheets have of their own is unclear
         return self._value(_parsed(formula), sheet)
+
+    def _area(self, term: _Term, sheet: str) -> Area:
+        if not isinstance(term, _Reference):
+            raise _NoResult
+        if area := area_named(term.text, sheet):
+            return area
+        (formula,) = self._names.get(term.text.casefold(), [])
+        return self._area(_parsed(formula), sheet)
+
+    def _looked_up(self, key: Result | None, table: Area, column: float, is_sorted: float) -> list[Result | None]:
+        """As VLOOKUP, but for wildcards, and for keys that should be sorted and are not."""
+        if key is None or set(_as_text(key)) & set("*?~") or not 1 <= column <= len(table.columns):
+            raise _NoResult
+        first = zip(table.rows, self._cells(replace(table, columns=table.columns[:1])), strict=False)
+        keys = {row: _comparable(each, key) for row, each in first if type(each) is type(key)}
+        if is_sorted and (not isinstance(key, float) or list(keys.values()) != sorted(keys.values())):
+            raise _NoResult
+        wanted = _comparable(key, key)
+        if is_sorted:
+            row = max(row for row, each in keys.items() if each <= wanted)
+        else:
+            row = min(row for row, each in keys.items() if each == wanted)
+        return self._cells(Area(table.sheet, range(row, row + 1), table.columns[int(column) - 1 : int(column)]))
 
     def _cells(self, area: Area) -> list[Result | None]:
         if area.sheet is None or area.sheet not in self._sheets:
@@ -272,6 +303,8 @@ _OF_NUMBERS: dict[str, Callable[..., float]] = {
     "LN": lambda x: math.log(x),
     "NOT": operator.not_,
     "PI": lambda: math.pi,
+    "TRUE": lambda: True,  # as LibreOffice writes them
+    "FALSE": lambda: False,
     "POWER": math.pow,
     "SIGN": lambda x: (x > 0) - (x < 0),
     "ROUND": partial(_rounded, ROUND_HALF_UP),

@@ -203,9 +203,9 @@ class _Workbook(_Sheet):
         headings, edits = self.edits(cells)
         if self.is_new:
             self._add_sheet(parts)
-        table_headers = {top for top, _ in xlsx_rows.excel_tables(parts, name)}
+        tables = list(xlsx_rows.excel_tables(parts, name))
         for edit in edits:
-            if edit.row in table_headers:
+            if any(edit.row == top and left <= edit.column <= right for left, top, right, _ in tables):
                 raise self.grid.place.error(f"row {edit.row} heads an Excel table. Change its headings in Excel.")
             if edit.value != "" and xlsx_rows.is_covered(parts, name, edit.row, edit.column):
                 raise self.grid.place.error(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 from xml.dom.minidom import Element
 
@@ -14,6 +15,8 @@ from studies.model.editing.xlsx_parts import WORKBOOK, Parts, child, children, t
 
 _EVERY = range(1, 2**21)
 _AREA = re.compile(r"[A-Z]{1,3}\d+(:[A-Z]{1,3}\d+)?|[A-Z]{1,3}:[A-Z]{1,3}|\d+:\d+", re.IGNORECASE)
+_ITEM = r"(?:'.|[^\]\['])"  # a character of a table's heading, in which ' escapes the next one
+_IN_TABLE = re.compile(rf'"(?:[^"]|"")*"|(?P<table>[\w.]+)\[(?P<items>(?:{_ITEM}|\[{_ITEM}*\])*)\]')
 
 
 class Address(NamedTuple):
@@ -70,6 +73,23 @@ def defined_names(parts: Parts) -> dict[str, list[str]]:
     return names
 
 
+def with_plain_references(parts: Parts, formulas: Mapping[Address, str]) -> dict[Address, str]:
+    """The formulas with `Sheet!B2:B9` in place of each `Table[Column]` that is understood."""
+    tables = {
+        parts.read(linked).getAttribute("displayName").casefold(): (name, parts.read(linked))
+        for name, part in parts.worksheets().items()
+        for kind, linked in parts.linked(part)
+        if kind == "table"
+    }
+
+    def plain(row: int, found: re.Match[str]) -> str:
+        sheet, table = tables.get((found["table"] or "").casefold(), ("", None))
+        cells = table and _cells_in_table(table, found["items"], row)
+        return "'{}'!{}".format(sheet.replace("'", "''"), cells) if cells else found[0]
+
+    return {cell: _IN_TABLE.sub(partial(plain, cell.row), text) for cell, text in formulas.items()}
+
+
 def area_named(reference: str, sheet: str) -> Area | None:
     """The cells of `B2:C7` or `'Other sheet'!$B$2` in a formula on `sheet`; None for a name or the like."""
     on, _, cells = reference.replace("$", "").rpartition("!")
@@ -80,7 +100,7 @@ def area_named(reference: str, sheet: str) -> Area | None:
 
 def dependents(parts: Parts, formulas: Mapping[Address, str], changed: Collection[Address]) -> list[Address]:
     """The formulas that may read a `changed` cell, directly or through others, in the workbook's order."""
-    names = defined_names(parts)
+    names, formulas = defined_names(parts), with_plain_references(parts, formulas)
     waiting = {cell: list(_areas(text, cell.sheet, names)) for cell, text in formulas.items() if cell not in changed}
     latest = changed
     while latest:
@@ -88,6 +108,23 @@ def dependents(parts: Parts, formulas: Mapping[Address, str], changed: Collectio
         for cell in latest:
             del waiting[cell]
     return [cell for cell in formulas if cell not in waiting and cell not in changed]
+
+
+def _cells_in_table(table: Element, written: str, row: int) -> str | None:
+    """The range of `Column`, `[First]:[Last]` or `[#This Row],[Column]` in an Excel table, for a formula in `row`."""
+    left, top, _, bottom = range_boundaries(table.getAttribute("ref"))
+    first = top + int(table.getAttribute("headerRowCount") or 1)
+    last = bottom - int(table.getAttribute("totalsRowCount") or 0)
+    body = range(first, last + 1)
+    spans = {"#data": body, "#this row": [row] if row in body else [], "#totals": range(last + 1, bottom + 1)}
+    items = [item.casefold() for item in re.findall(rf"\[({_ITEM}*)\]", written) or [written]]
+    rows = spans[items.pop(0)] if items[0] in spans else body
+    headings = [column.getAttribute("name").casefold() for column in children(table, "tableColumns", "tableColumn")]
+    named = [re.sub("'(.)", r"\1", item) for item in items if item] or headings
+    if not rows or not set(named) <= set(headings):
+        return None
+    columns = sorted(left + headings.index(name) for name in named)
+    return f"{Address('', rows[0], columns[0]).reference}:{Address('', rows[-1], columns[-1]).reference}"
 
 
 def _sheet_formulas(name: str, sheet: Element) -> Iterator[tuple[Address, str]]:
@@ -127,7 +164,7 @@ def _areas(formula: str, sheet: str, names: Mapping[str, list[str]]) -> Iterator
             elif (key := token.value.rpartition("!")[2].casefold()) in names:
                 others = {name: meanings for name, meanings in names.items() if name != key}
                 yield from (area for meaning in names[key] for area in _areas(meaning, sheet, others))
-            else:  # a table's column, or a range over several sheets
+            else:  # such as a range over several sheets
                 yield Area()
 
 

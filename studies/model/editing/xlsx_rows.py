@@ -92,18 +92,17 @@ def delete_row(parts: Parts, sheet_name: str, number: int, file: str) -> None:
         is_deleted = (address.sheet, address.row) == (sheet_name, number)
         if not is_deleted and shift.formula(formula, address.sheet).count("#REF!") > formula.count("#REF!"):
             raise InputError(f"{file}: the formula in {address} ({formula}) needs row {number}. Change it first.")
-    for top, bottom in excel_tables(parts, sheet_name):
+    for _, top, _, bottom in excel_tables(parts, sheet_name):
         if number == top or number == bottom == top + 1:
             raise InputError(f"{file}: an Excel table needs row {number} of {sheet_name}. Delete it in Excel.")
     _shift(parts, shift)
 
 
-def excel_tables(parts: Parts, sheet_name: str) -> Iterator[tuple[int, int]]:
-    """The first and last row of each range that is formatted as a table."""
+def excel_tables(parts: Parts, sheet_name: str) -> Iterator[tuple[int, int, int, int]]:
+    """Left, top, right and bottom of each range that is formatted as a table."""
     for kind, name in parts.linked(parts.worksheets()[sheet_name]):
         if kind == "table":
-            rows = re.findall(r"\d+", parts.read(name).getAttribute("ref"))
-            yield int(rows[0]), int(rows[-1])
+            yield range_boundaries(parts.read(name).getAttribute("ref"))
 
 
 def is_covered(parts: Parts, sheet_name: str, row: int, column: int) -> bool:

@@ -137,13 +137,19 @@ FORMULAS = [
     "=1000000*(1-NORMSDIST(A1))+NORMDIST(1,A1,2,FALSE)+NORMSINV(0.9)",
     "=AVERAGE(B1:B3)*COUNT(A1:B3)+SIGN(A2)+POWER(A1,2)+LN(EXP(1))",
     "=0.1+0.2=0.3",
+    "=IFERROR(VLOOKUP(4.5,B1:C3,2),0)+10*VLOOKUP(5,B:C,2,TRUE)+100*VLOOKUP(A2,A1:B3,2,FALSE())",
+    '=VLOOKUP("X",B1:C3,2,0)',
+    "=SUM(Sizes[Size '#1])+10*SUMPRODUCT(Sizes[[#Data],[Size '#1]:[b]])+100*COUNT(Sizes[])",
+    "=Sizes[[#This Row],[b]]",
 ]
 
 
 def test_formulas_are_calculated_as_libreoffice_does(tmp_path, resave):
     book = openpyxl.Workbook()
-    for row in ([1, 4], [-1.25, 5], [3, "x"]):
+    for row in ([1, 4, 6], [-1.25, 5, 7], [3, "x", 8]):
         book.active.append(row)
+    book.active["F13"], book.active["G13"], book.active["F14"], book.active["G15"] = "Size #1", "b", 2, 9
+    book.active.add_table(Table(displayName="Sizes", ref="F13:G15"))
     cells = [SetCell("Sheet", row, 3, formula) for row, formula in enumerate(FORMULAS, start=1)]
     path = tmp_path / "m.xlsx"
     path.write_bytes(changed(saved(book), path, [*cells, SetCell("Sheet", 1, 0, "2.5")]))
