@@ -9,7 +9,7 @@ import pytest
 from scans.errors import InputError
 from scans.tabular.mapping import TableMapping
 from studies import api
-from studies.app import mappings, model_file, picks
+from studies.app import lots, mappings, model_file, picks
 from studies.app.constraints import Scale, constrain
 from studies.app.kinds import Kind, kind_of
 from studies.app.model_file import Conflict, ModelFile
@@ -194,6 +194,12 @@ def test_a_kept_mapping_serves_its_own_lot_and_others_with_the_same_headings(tmp
     mappings.keep(workspace, tmp_path / "may.csv", "report", TableMapping(columns={"Cote": "name", "Lu": "value"}))
     found = [mappings.mapping_for(workspace, [tmp_path / f"{name}.csv"], "report") for name in ("may", "june", "other")]
     assert found == [tmp_path / "may.csv.report.mapping.toml"] * 2 + [None]
+
+
+def test_a_value_just_out_of_tolerance_is_not_rounded_onto_its_limit(tmp_path):
+    (tmp_path / "lot.csv").write_text("part,characteristic,value,LSL,USL\na,bore,10.10003,9.9,10.1\n")
+    (finding,) = lots.check_findings(api.incoming(tmp_path / "lot.csv").study, "a")
+    assert (finding.verdict, finding.line) == ("fail", "Measured 10.10003, limits 9.9 to 10.1")
 
 
 def test_commands_name_every_choice(tmp_path, monkeypatch):
