@@ -67,10 +67,13 @@ class _Shift:
         def moved(found: re.Match[str]) -> str:
             if not found["cells"] or sheet_meant(found, sheet) != self.sheet.casefold():
                 return found[0]
-            is_running_total = row and re.search(rf"[A-Za-z]{row}$", found["cells"])
-            cells = (self.without_growth if is_running_total else self).cells(found["cells"])
+            is_running_total = row and sheet == self.sheet and re.search(rf"[A-Za-z]{row}$", found["cells"])
+            cells = (self.without_growth if is_running_total or is_paired else self).cells(found["cells"])
             return found[0].removesuffix(found["cells"]) + (cells or deleted or found["cells"])
 
+        # A range may have to stay as long as one on another sheet, as in SUMPRODUCT.
+        ranges = (found for found in _REFERENCE.finditer(text) if ":" in (found["cells"] or ""))
+        is_paired = len({sheet_meant(found, sheet) for found in ranges}) > 1
         return _REFERENCE.sub(moved, text)
 
 

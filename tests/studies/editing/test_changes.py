@@ -97,7 +97,9 @@ def test_a_typed_number_is_stored_as_one_so_that_sums_count_it(workbook, column,
 def test_a_row_added_at_the_end_gets_the_formulas_of_its_table_and_counts_in_its_sums(workbook):
     running = [SetCell("End float", row, 4, f"=SUM(B$2:B{row})") for row in (2, 3, 4)]
     typed = [SetCell("End float", 5, column, text) for column, text in enumerate(["shim", "-0.5", "1.2"])]
-    data = changed(workbook, XLSX, [*running, InsertRow("End float", 5), *typed])
+    paired = SetCell("Summary", 2, 0, "=SUMPRODUCT('End float'!B2:B4,B2:B4)")
+    data = changed(workbook, XLSX, [*running, paired, InsertRow("End float", 5), *typed])
+    assert loaded(data)["Summary"]["A2"].value == paired.value
     sheet, values = loaded(data).active, loaded(data, values=True).active
     assert [sheet[cell].value for cell in ("D5", "E4", "E5")] == ["=C5^2", "=SUM(B$2:B4)", "=SUM(B$2:B5)"]
     assert (values["B6"].value, values["C6"].value) == pytest.approx((0.5, math.hypot(0.3, 0.4, 0.1, 1.2)))
