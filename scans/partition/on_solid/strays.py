@@ -50,6 +50,10 @@ def find_strays(solid: Solid, points: np.ndarray, labelling: Labelling, spacing:
     if len(far):
         is_outlier[far] = isolated(points[far], spacing)
         is_foreign[far] = ~is_outlier[far]
+    # A face that has slid takes a strip of points past its outline. One alone there is level with it by chance.
+    past = np.flatnonzero((faces >= 0) & (heights <= bands[faces]) & (labelling.asides > bands[faces]))
+    if len(past):
+        is_outlier[past] = isolated(points[past], spacing)
 
     count = len(points) - len(far)
     statistics = FaceStatistics(spacing, link, TALLEST_FLAW, count, _BAND * labelling.scatter, is_outlier.mean())

@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 from scans.errors import InputError
 from scans.filtering import filter_scan
 from scans.partition import AlignmentError, partition
+from scans.partition.result import OUTLIER
 from scans.synthetic.cad import scan_solid
 from tests.scans.cad.shapes import box, bracket, built, cone, cylinder, face_at, free_form, solid_of
 from virtualgauge import Check, Drawing, Feature, GaugeError, Size, Zone
@@ -112,6 +113,13 @@ def test_a_face_that_has_slid_along_itself_is_no_burr_on_its_neighbour(solid):
     moved = dict.fromkeys([face_at(solid, DOME), face_at(solid, (80, 25, 4))], shift(0, 0, 0.8))
     points, _ = scan_solid(solid, COUNT, noise=NOISE, moved=moved)
     assert not_passed(results(points, drawing_of(solid))) == {}
+
+
+def test_an_outlier_that_is_level_with_a_face_beyond_its_end_is_not_gauged(solid):
+    """The face that is out of place makes it credible that the others reach as far past their outlines."""
+    points, _ = scan_solid(solid, COUNT, noise=NOISE, moved={face_at(solid, DOME): shift(0, 0, 1.2)})
+    split = partition(np.vstack([points, (60, 45.9, 23.6)]), drawing_of(solid))
+    assert split.labels[-1] == OUTLIER
 
 
 def test_a_burr_on_an_outer_edge_fails_flatness_though_another_face_is_out_of_place(solid):
