@@ -35,26 +35,32 @@ class Selection:
     at_random: float
 
 
-def select(assembly: Assembly, seed: int = 0) -> Selection | None:
+def select(assembly: Assembly, seed: int = 0, pools: Mapping[str, str] | None = None) -> Selection | None:
     """The best sets from the `group`s of an assembly's measured values. None unless two groups or more matter.
 
     For two parts that is the optimal assignment. With more, each part's pieces are assigned in turn, given the others,
-    until no gain is left.
+    until no gain is left. Groups that have the same word in `pools` list the same pieces, and share them out.
     """
     from scipy.optimize import linear_sum_assignment
 
     trial = _Trial(assembly, seed)
     if len(trial.counts) < 2 or max(trial.counts.values()) > MAX_PIECES:
         return None
-    size = min(trial.counts.values())
-    chosen, best = {part: np.arange(size) for part in trial.counts}, -np.inf
+    pool = {part: (pools or {}).get(part, part) for part in trial.counts}
+    sharers = {part: [other for other in pool if pool[other] == pool[part]] for part in pool}
+    if not (size := min(count // len(sharers[part]) for part, count in trial.counts.items())):
+        return None
+    chosen, best = {part: np.arange(size) + size * sharers[part].index(part) for part in pool}, -np.inf
+    is_one_problem = len(pool) == len(set(pool.values())) == 2
     samples = int(np.clip(_BUDGET // (size * max(trial.counts.values())), 16, _SAMPLES // 8))
     by_choice = sorted(trial.counts, key=trial.counts.__getitem__, reverse=True)
-    for _ in range(_ROUNDS if len(by_choice) > 2 else 1):
-        for part in by_choice if len(by_choice) > 2 else by_choice[:1]:
+    for _ in range(1 if is_one_problem else _ROUNDS):
+        for part in by_choice[:1] if is_one_problem else by_choice:
             pieces = np.arange(trial.counts[part])
             sets = ({other: np.full(len(pieces), own[k]) for other, own in chosen.items()} for k in range(size))
             scores = np.array([trial.scores(others | {part: pieces}, samples) @ [1, _TIE] for others in sets])
+            for other in set(sharers[part]) - {part}:
+                scores[:, chosen[other]] = -np.inf
             rows, chosen[part] = linear_sum_assignment(scores, maximize=True)
         if (total := scores[rows, chosen[part]].sum()) <= best + 1e-9:
             break
@@ -62,6 +68,10 @@ def select(assembly: Assembly, seed: int = 0) -> Selection | None:
     yields = trial.scores(chosen, _SAMPLES, fresh=True)[:, 0]
     random = np.random.default_rng(seed)
     any_sets = {part: random.integers(count, size=16 * _SAMPLES) for part, count in trial.counts.items()}
+    for parts in (parts for part, parts in sharers.items() if len(parts) > 1 and part == parts[0]):
+        count = trial.counts[parts[0]]
+        orders = np.array([random.permutation(count)[: len(parts)] for _ in range(_SAMPLES)])
+        any_sets |= {part: np.tile(orders[:, k], 16) for k, part in enumerate(parts)}
     at_random = float(trial.scores(any_sets, 1, fresh=True)[:, 0].mean())
     return Selection({part: pieces.tolist() for part, pieces in chosen.items()}, yields.tolist(), at_random)
 

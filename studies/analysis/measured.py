@@ -1,7 +1,7 @@
 """Putting measured characteristics in the place of a drawing's tolerances."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -13,6 +13,7 @@ from stackup import Assembly, Correlation, Measured, Tolerance
 from stackup.joints.model import joints_of
 from stackup.joints.names import tolerance_names
 from stackup.model.terms import ORIENTATION_ZONES, ROTATIONS, TRANSLATIONS, Axis, Kind
+from studies.analysis.pieces import PieceTable, piece_tables
 from studies.model import Model
 from virtualgauge.common.names import deviation_name, did_you_mean, listed
 
@@ -37,6 +38,11 @@ class Match:
     def ratio(self) -> float | None:
         """Three sigma over the drawing's half-width."""
         return 3 * self.measured.sigma / self.half_width if self.half_width else None
+
+    def deviations(self, values: Iterable[float]) -> list[float]:
+        """Values of the characteristic as deviations. The two means say from where they count."""
+        mean, measured_mean = self.measured.mean or 0.0, self.characteristic.mean or 0.0
+        return [mean + self.sense * (value - measured_mean) for value in values]
 
 
 @dataclass(frozen=True)
@@ -97,6 +103,10 @@ def match_measurements(model: Model, measurements: Measurements, *, resample: bo
             if part is not None and tolerance.kind is Kind.DIMENSION:
                 by_part.setdefault(part, []).append(matches[-1])
     problems.raise_any()
+    for part, of_part in by_part.items():
+        together = _drawn_together(part, of_part)
+        matches = [together.get(match.tolerance, match) for match in matches]
+        notes += _on_gaps(part, of_part)
     unmatched = tuple(other.name for other in measurements if other.name not in used)
     matched = located | {match.tolerance for match in matches}
     sources = joints_of(model.assembly).sources
@@ -118,17 +128,43 @@ def match_measurements(model: Model, measurements: Measurements, *, resample: bo
 
 def sample_correlations(shifts: Sequence[Match]) -> list[Correlation]:
     """Between the deviations that were measured on the same parts: holes made in one setting move together."""
-    lots: dict[tuple[str, ...], dict[str, list[float]]] = {}
-    for match in shifts:
-        found = match.characteristic
-        if len(found.values) > 2 and match.measured.sigma and match.measured.values is None:
-            parts, values = zip(*sorted(zip(found.parts, found.values, strict=True)), strict=True)
-            lots.setdefault(parts, {})[match.tolerance] = list(values)
+    fitted = [match for match in shifts if match.measured.sigma and match.measured.values is None]
     rows = []
-    for lot in (lot for lot in lots.values() if len(lot) > 1):
-        names, matrix = list(lot), np.corrcoef(list(lot.values())) * (1 - 1e-6)  # which keeps it clear of singular
-        rows += [Correlation(names[i], names[j], float(matrix[i, j])) for i, j in combinations(range(len(lot)), 2)]
+    for table in (table for table in _tables(fitted) if len(table.names) > 1 and len(table.pieces) > 2):
+        names, matrix = table.names, np.corrcoef(table.values) * (1 - 1e-6)  # which keeps it clear of singular
+        rows += [Correlation(names[i], names[j], float(matrix[i, j])) for i, j in combinations(range(len(names)), 2)]
     return rows
+
+
+def _tables(matches: Sequence[Match]) -> list[PieceTable]:
+    return list(piece_tables({match.tolerance: match.characteristic for match in matches}))
+
+
+def _drawn_together(part: str | None, of_part: Sequence[Match]) -> dict[str, Match]:
+    """The resampled matches of a part, in one group for each table of pieces."""
+    matches = {match.tolerance: match for match in of_part}
+    for table in _tables([match for match in of_part if match.measured.values is not None]):
+        group = _group(matches[table.names[0]].characteristic.source, part, table.pieces)
+        for name, values in zip(table.names, table.values, strict=True):
+            match = matches[name]
+            measured = replace(match.measured, values=match.deviations(values), group=group)
+            matches[name] = replace(match, measured=measured)
+    return matches
+
+
+def _on_gaps(part: str | None, of_part: Sequence[Match]) -> Iterator[str]:
+    """The notes on a part whose pieces were not all measured alike."""
+    tables = _tables(of_part)
+    if estimated := [name for table in tables for name in table.estimated]:
+        yield (
+            f"Some pieces lack {listed(estimated)}. To keep the correlation, those values are estimated from the "
+            "rest of each piece."
+        )
+    if part and (apart := [name for table in tables[1:] for name in table.names]):
+        yield (
+            f"Taken as independent of the rest of {part}, since few pieces were measured for both: {listed(apart)}. "
+            "If they move together, the scatter is wrong."
+        )
 
 
 def _deviation_matches(
@@ -239,8 +275,13 @@ def _with_parts(measured: Measured, found: Characteristic, part: str | None, zer
     if not found.values:
         return measured
     parts, values = zip(*sorted(zip(found.parts, found.values, strict=True)), strict=True)
-    lot = repr((found.source, part, parts))
-    return replace(measured, values=[sense * (value - zero) for value in values], group=lot)
+    return replace(
+        measured, values=[sense * (value - zero) for value in values], group=_group(found.source, part, parts)
+    )
+
+
+def _group(source: str, part: str | None, pieces: Sequence[str]) -> str:
+    return repr((source, part, pieces))
 
 
 def zero_of(tolerance: Tolerance, characteristic: Characteristic, mean: float, model: Model) -> float:

@@ -76,7 +76,13 @@ def _characteristic(result: CharacteristicResult) -> dict[str, Any]:
 
 def _pairing(pairing: Pairing) -> dict[str, Any]:
     sets = [{"parts": each.pieces, "yield": each.chance} for each in pairing.sets]
-    return {"yield": pairing.selected, "yield_at_random": pairing.at_random, "sets": sets, "spare": pairing.spare}
+    return {
+        "yield": pairing.selected,
+        "yield_at_random": pairing.at_random,
+        "sets": sets,
+        "spare": pairing.spare,
+        "incomplete": pairing.incomplete,
+    }
 
 
 def _stackup(stackup: MeasuredStackup) -> dict[str, Any]:

@@ -20,11 +20,15 @@ class PartSet:
 
 @dataclass(frozen=True)
 class Pairing:
-    """The best sets, best first. `at_random` is the yield without selection, and `spare` are the pieces left over."""
+    """The best sets, best first. `at_random` is the yield without selection, and `spare` are the pieces left over.
+
+    `incomplete` are the pieces that lack a value, and so were not tried.
+    """
 
     sets: tuple[PartSet, ...]
     at_random: float
     spare: tuple[str, ...]
+    incomplete: tuple[str, ...] = ()
 
     @property
     def selected(self) -> float:
@@ -51,14 +55,38 @@ def pairing_of(study: StackupStudy) -> Pairing | None:
     }
     for part, names in pieces.items():
         measured |= {match.tolerance: _of_pieces(match, names, part) for match in by_part[part]}
-    if len(pieces) < 2 or not (selection := select(replace(assembly, measured=measured), study.result.seed)):
+    pools = {part: next(other for other in pieces if _are_one_lot(part, other, pieces, by_part)) for part in pieces}
+    if len(pieces) < 2 or not (selection := select(replace(assembly, measured=measured), study.result.seed, pools)):
         return None
     sets = [
         PartSet({part: pieces[part][own[k]] for part, own in selection.pieces.items()}, chance)
         for k, chance in enumerate(selection.yields)
     ]
-    spare = (name for part, own in selection.pieces.items() for k, name in enumerate(pieces[part]) if k not in own)
-    return Pairing(tuple(sorted(sets, key=lambda each: -each.chance)), selection.at_random, tuple(spare))
+    used = {(pools[part], k) for part, own in selection.pieces.items() for k in own}
+    lots = dict.fromkeys(pools[part] for part in selection.pieces)
+    spare = (name for part in lots for k, name in enumerate(pieces[part]) if (part, k) not in used)
+    incomplete = dict.fromkeys(
+        name
+        for part in lots
+        for match in by_part[part]
+        for name in match.characteristic.parts
+        if name not in pieces[part]
+    )
+    sets.sort(key=lambda each: -each.chance)
+    return Pairing(tuple(sets), selection.at_random, tuple(spare), tuple(incomplete))
+
+
+def _are_one_lot(
+    part: str, other: str, pieces: Mapping[str, Sequence[str]], matches: Mapping[str, Sequence[Match]]
+) -> bool:
+    """Whether both list the same pieces, as for a part that is used twice: the names agree, and most values do."""
+    names = [[name.rpartition("/")[2] for name in pieces[each]] for each in (part, other)]
+    first, second = (
+        {match.tolerance.removeprefix(f"{each}."): match.characteristic.values for match in matches[each]}
+        for each in (part, other)
+    )
+    agree = [first[name] == second[name] for name in first.keys() & second.keys() if len(set(first[name])) > 1]
+    return part == other or (names[0] == names[1] and 2 * sum(agree) > len(agree))
 
 
 def _fully_measured(matches: Sequence[Match]) -> list[str]:
@@ -67,8 +95,6 @@ def _fully_measured(matches: Sequence[Match]) -> list[str]:
 
 
 def _of_pieces(match: Match, names: Sequence[str], part: str) -> Measured:
-    """The deviations of these pieces. The match's mean says from where, and which way, its values count."""
-    found, mean = match.characteristic, match.measured.mean or 0.0
-    by_name, sense = dict(zip(found.parts, found.values, strict=True)), match.sense
-    values = [mean + sense * (by_name[name] - (found.mean or 0.0)) for name in names]
-    return Measured(match.measured.sigma, mean, values, part)
+    by_name = dict(zip(match.characteristic.parts, match.characteristic.values, strict=True))
+    values = match.deviations(by_name[name] for name in names)
+    return Measured(match.measured.sigma, match.measured.mean or 0.0, values, part)

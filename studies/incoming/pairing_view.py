@@ -21,5 +21,6 @@ def pairing_sections(study: LotStudy) -> Iterator[Section]:
     ]
     summary = f"Yield with these sets: {pairing.selected:.1%}. With the same parts at random: {pairing.at_random:.1%}."
     spare = f" Left over: {listed(pairing.spare)}." if pairing.spare else ""
+    spare += f" Not tried, since a value is missing: {listed(pairing.incomplete)}." if pairing.incomplete else ""
     table = Table("Parts to put together", [*parts, Heading("Yield", ".1%")], rows, brief=12 if is_worth_it else 0)
     yield Section("Selective assembly", [table, Text(summary + spare, brief=True)])

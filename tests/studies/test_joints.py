@@ -198,3 +198,46 @@ def test_reports_in_their_parts_folders_feed_the_joints_too(lot):
         result.study.stackup.analysis.result["x"].mean, abs=0.002
     )
     assert reported.data["pairing"]["spare"] == ["lid/5"]
+
+
+def reported(folder, part, header, rows):
+    (folder / "lot" / part).mkdir(parents=True)
+    lines = (",".join(map(str, [f"#{number}", *row])) for number, row in enumerate(rows))
+    (folder / "lot" / part / "cmm.csv").write_text("\n".join([f"part,{header}", *lines]))
+
+
+@pytest.mark.parametrize("resample", [False, True])
+def test_one_missing_value_keeps_the_correlation_of_the_rest(tmp_path, resample):
+    """Pin and bore move as one, so the distance between them does not scatter."""
+    text = """features = [
+  { part = "base", name = "A", kind = "plane", k = 1 },
+  { part = "base", name = "B", kind = "plane", x = -20, i = -1 },
+  { part = "base", name = "pin", kind = "shaft", k = 1, size = 8 },
+  { part = "base", name = "bore", kind = "hole", x = 30, k = 1, size = 12 },
+]
+checks = [{ part = "base", name = "both", kind = "position", features = "pin, bore", tolerance = 1, datums = "A|B" }]
+requirements = [{ name = "x", from = "base.pin", to = "base.bore", measure = "x", tolerance = 0.1 }]
+"""
+    shifts = np.linspace(-0.2, 0.2, 21).round(3)
+    reported(tmp_path, "base", "pin dx,bore dx", [(shift, shift if shift != 0.1 else "") for shift in shifts])
+    result = analysed(written(tmp_path, text), measured=tmp_path / "lot" / "base" / "cmm.csv", resample=resample)
+    assert result.study.result["x"].monte_carlo.sigma < 0.002
+    assert any(note.startswith("Some pieces lack bore dx") for note in result.document.notes)
+
+
+def test_a_piece_that_lacks_a_value_is_named_and_not_paired(tmp_path):
+    reported(tmp_path, "base", "bore dx,bore dy", [(dx, dx if dx != 0.22 else "") for dx in BASE_BORES])
+    reported(tmp_path, "lid", "bore dx", [(dx,) for dx in LID_BORES])
+    pairing = api.incoming(tmp_path / "lot", model=written(tmp_path, PEG), samples=1000).data["pairing"]
+    assert (len(pairing["sets"]), len(pairing["spare"]), pairing["incomplete"]) == (4, 2, ["base/#2"])
+
+
+def test_no_piece_of_a_part_that_is_used_twice_goes_into_two_places(tmp_path):
+    """Each piece would suit itself best. Of two different ones, only those 0.01 apart are within 0.1."""
+    exact = ('"8 0/-0.1"', "8", '"8 +0.1/0"', "8", "pin(M)", "pin")
+    for part in ("base", "lid"):
+        reported(tmp_path, part, "bore dx", [(dx,) for dx in (-0.2, 0.0, 0.2, 0.01, 0.21, -0.21, 0.4)])
+    pairing = api.incoming(tmp_path / "lot", model=written(tmp_path, PEG, *exact), samples=1000).data["pairing"]
+    pairs = sorted(sorted(name[-1] for name in each["parts"].values()) for each in pairing["sets"])
+    assert (pairs, len(pairing["spare"]), pairing["yield"]) == ([["0", "5"], ["1", "3"], ["2", "4"]], 1, 1)
+    assert pairing["yield_at_random"] == pytest.approx(6 / 42, abs=0.02)
