@@ -1,16 +1,24 @@
 """The linear model as an allocation sees it: with the limits that let it assemble, and with bands that move."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stackup.allocation.constraints import Constraints, Row
+from stackup.allocation.results import Accumulation
 from stackup.allocation.rules import DrawingRules
 from stackup.joints.clearance import Float
 from stackup.joints.model import joints_of
-from stackup.linear.linearise import linearise_loop
+from stackup.linear.jacobian import Jacobian, Response
+from stackup.linear.linearise import linear_model, linearise_loop, requirements_model
 from stackup.loop.solved import Loop
 from stackup.model.assembly import Assembly
+from stackup.model.terms import Measure
 from stackup.results.linear_model import LinearModel
+
+_SLOPE_ERROR = 1e-5
+"""A gap's slopes are differences, so effects that cancel leave up to this part of the greatest."""
 
 
 def travel_name(adjustment: str) -> str:
@@ -40,11 +48,46 @@ def responses(assembly: Assembly, rules: DrawingRules) -> LinearModel:
     further = (
         travel_name(name) if name in adjustments else clearance_name(name) for name in linear.requirements[count:]
     )
+    return _with_moving_bands(replace(linear, requirements=(*linear.requirements[:count], *further)), loop, rules)
+
+
+def gap_limits(assembly: Assembly, rules: DrawingRules, names: Collection[str]) -> list[Row]:
+    """Linear constraints that keep the worst case of the gaps among `names` within their limits.
+
+    A gap is the least of its values at the spots where the surfaces can come nearest. So all of those must reach its
+    lower limit, and one must stay below its upper limit.
+    """
+    if not any(row.measure is Measure.GAP and row.name in names for row in assembly.requirements):
+        return []
+    jacobian, margins = Jacobian(Loop(assembly)), list[Response]()
+    requirements = jacobian.requirements()
+    for row, found in requirements_model(jacobian, requirements)[1].items():
+        gap = requirements[row]
+        if gap.name in names and found.spots:
+            first = found.spots[0]
+            mirrored = first._replace(
+                mean=-first.mean, sensitivities=-first.sensitivities, at_worst=jacobian.bound(-first.at_worst.plain)
+            )
+            margins += [spot._replace(lower=gap.lower, is_margin=True) for spot in found.spots]
+            margins.append(mirrored._replace(lower=-gap.upper, is_margin=True))
+    if not margins:
+        return []
+    linear = _with_moving_bands(linear_model(jacobian, margins), jacobian.loop, rules)
+    limits, h = Constraints.of(linear, Accumulation.WORST_CASE), linear.half_widths
+    reaches = linear.worst_case_gradient(h)[limits.rows]
+    slopes = reaches + limits.drift
+    slopes[np.abs(slopes) < _SLOPE_ERROR * np.abs(reaches).max(axis=1, keepdims=True)] = 0.0
+    rooms = limits.room - limits.demand(h) + slopes @ h
+    tightest_last = np.argsort(limits.violation(h))
+    distinct = {(limits.names[i], *np.round(slopes[i], 2)): i for i in tightest_last}
+    return [Row(limits.names[i], np.zeros(len(h)), slopes[i], rooms[i]) for i in distinct.values()]
+
+
+def _with_moving_bands(linear: LinearModel, loop: Loop, rules: DrawingRules) -> LinearModel:
     growth = np.array([rules.growth(name) for name in linear.contributors])
     has_sign = [row not in linear.vectors and row not in linear.curved for row in range(len(linear.requirements))]
     drift = linear.drift + linear.sensitivity * np.outer(has_sign, growth)
-    linear = replace(linear, requirements=(*linear.requirements[:count], *further), drift=drift)
-    return _with_moving_floats(linear, loop, growth)
+    return _with_moving_floats(replace(linear, drift=drift), loop, growth)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -11,7 +11,7 @@ from stackup.allocation.constraints import Constraints, Row
 from stackup.allocation.fit_targets import FitTarget, FitTrials
 from stackup.allocation.optimum import Optimum, least_cost, proportional
 from stackup.allocation.problem import AllocationProblem
-from stackup.allocation.responses import clearance_name, responses, travel_name
+from stackup.allocation.responses import clearance_name, gap_limits, responses, travel_name
 from stackup.allocation.results import Accumulation
 from stackup.allocation.rounding import IsoSize
 from stackup.allocation.rules import DrawingRules
@@ -101,7 +101,9 @@ class Task:
         return first, problem
 
     def _constraints_of(self, assembly: Assembly) -> Constraints:
-        return Constraints.of(responses(assembly, self.rules), self.method, self.at_worst_case)
+        constraints = Constraints.of(responses(assembly, self.rules), self.method, self.at_worst_case)
+        gaps = gap_limits(assembly, self.rules, self.at_worst_case)
+        return constraints.only(~np.isin(constraints.names, [row.name for row in gaps])).with_rows(gaps)
 
     def _constraints_near(self, assembly: Assembly, last: Constraints) -> Constraints:
         """The `last` ones stand where this assembly has no linear model, as beyond the domain of a formula."""

@@ -40,6 +40,7 @@ class FormulaRange:
         has_corners: it has kinks or jumps, within the tolerances or beyond.
         has_tangent: RSS is that of its tangent, and not from its moments.
         tolerances: the contributors that move its inputs, also those whose effect no sample shows.
+        spots: of a gap, the linear responses of which it is the least. The first has the lowest maximum.
     """
 
     found: Interval
@@ -49,6 +50,7 @@ class FormulaRange:
     has_corners: bool
     has_tangent: bool
     tolerances: frozenset[str]
+    spots: tuple[Response, ...] = ()
 
 
 def with_formulas(
@@ -140,7 +142,7 @@ class _Formula:
                 size = length(*(normal(("", first + k)) for k in range(3)))
                 values[each] = size if response.sense > 0 else 180 - size
         self.means, self.middles = np.array(means), np.array(middles)
-        sensitivities = np.concatenate([inputs.responses[each].sensitivities for each in values])
+        self._sampled = sensitivities = np.concatenate([inputs.responses[each].sensitivities for each in values])
         self._bound = Bound(
             *map(np.concatenate, zip(*(inputs.responses[each].at_worst for each in values), strict=True))
         )
@@ -179,15 +181,16 @@ class _Formula:
             near = 1e-5 * (most - least)
             least = bound.min if least - bound.min < near else least
             most = bound.max if bound.max - most < near else most
+        spots: tuple[Response, ...] = ()
         if is_gap:
-            bound = self._of_gap(self._place(np.concatenate([starts, [at_least, at_most]])))
+            bound, spots = self._of_gap(self._place(np.concatenate([starts, [at_least, at_most]])))
             least, most = bound.min, bound.max
         has_corners = any(formula.has_corners for formula in self._quantities.formulas_behind([self.name]).values())
         tolerances = frozenset(self.inputs.model.contributors[owner] for owner in self.owners)
         found = Interval(least, most)
-        return FormulaRange(found, points, bound, self._lacks_value, has_corners, has_tangent, tolerances)
+        return FormulaRange(found, points, bound, self._lacks_value, has_corners, has_tangent, tolerances, spots)
 
-    def _of_gap(self, places: np.ndarray) -> Interval:
+    def _of_gap(self, places: np.ndarray) -> tuple[Interval, tuple[Response, ...]]:
         """A gap is the least of linear functions, one for each spot at which the surfaces can come nearest.
 
         Its tangents at `places` (K, n) are those, and each has an exact worst case.
@@ -207,7 +210,13 @@ class _Formula:
                 below, above = one_sided_reaches(jacobian, sensitivities, below)
             lows.append(middle - below @ self.inputs.widths)
             highs.append(middle + above @ self.inputs.widths)
-        return Interval(round(min(lows), 8), round(max(min(highs), min(lows)), 8))
+        means = self.at(places) + np.sum(slopes * (self.means - places.T), axis=1)
+        sampled = np.tensordot(slopes, self._sampled, 1)
+        spots = tuple(
+            Response(self.name, -np.inf, np.inf, 1.0, means[i], sampled[[i]], bound.rows(slice(i, i + 1)))
+            for i in np.argsort(highs)
+        )
+        return Interval(round(min(lows), 8), round(max(min(highs), min(lows)), 8)), spots
 
     def _mean_shifts(self) -> np.ndarray:
         loop = self.inputs.jacobian.loop
