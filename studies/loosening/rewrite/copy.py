@@ -12,8 +12,9 @@ import numpy as np
 from scans.errors import InputError
 from scans.tabular.cells import Row
 from scans.tabular.files import is_workbook
-from stackup import Assembly, Tolerance
+from stackup import Assembly, Joint, Tolerance
 from stackup.allocation.responses import derived_tolerances
+from stackup.joints.model import Contact, joints_of
 from stackup.model.terms import Kind
 from studies.loosening.callouts import drawn_callouts, with_callouts
 from studies.loosening.rewrite.frames import frame_changes
@@ -44,13 +45,8 @@ def changed_model(
     """
     suffix = _copy_suffix(model.path)
     for with_signs in (False, True):  # a column without signs may no longer prove its meaning
-        changes = [*_changes(model, proposed, classes, with_signs), *frame_changes(model, proposed)]
-        if suffix == ".toml":
-            content, warnings = edited_toml(model.path, [*changes, *_derived_changes(model, proposed)]), list[str]()
-        else:
-            content, warnings = edited_grids(model, changes, proposed)
         try:
-            copy = _read_back(model, content, suffix, proposed)
+            content, warnings, copy = _checked_copy(model, proposed, classes, with_signs)
         except InputError as error:
             fault = error
             continue
@@ -63,6 +59,44 @@ def changed_model(
         f"on {model.path.name} and loosen that, or make the changes by hand.",
         *fault.problems,
     )
+
+
+def _checked_copy(
+    model: Model, proposed: Assembly, classes: Mapping[str, str], with_signs: bool
+) -> tuple[bytes, list[str], Model]:
+    """The content, its warnings, and the model that it reads as.
+
+    ISO classes can make a press fit. One that loses its class gets `fit` under `pressed`, and a clearance fit that
+    would read as a press fit gets deviations.
+    """
+    suffix, stated = _copy_suffix(model.path), list[Change]()
+    for _ in range(2):
+        changes = [*_changes(model, proposed, classes, with_signs), *frame_changes(model, proposed), *stated]
+        if suffix == ".toml":
+            content, warnings = edited_toml(model.path, [*changes, *_derived_changes(model, proposed)]), list[str]()
+        else:
+            content, warnings = edited_grids(model, changes, proposed)
+        copy = _read_back(model, content, suffix, proposed)
+        pairs = zip(_contacts(model), _contacts(copy), strict=True)
+        if not (differing := [old for old, new in pairs if old.joint != new.joint]):
+            return content, warnings, copy
+        stated = list(_as_press_fits(model, [each.joint for each in differing if each.is_press_fit]))
+        loose = {size for each in differing if not each.is_press_fit for size in each.sizes}
+        classes = {name: iso_class for name, iso_class in classes.items() if name not in loose}
+    labels = dict.fromkeys(each.joint.label for each in differing)
+    raise InputError(f"ISO classes say whether these joints are press fits, and that would change: {listed(labels)}.")
+
+
+def _contacts(model: Model) -> list[Contact]:
+    return [contact for seating in joints_of(model.assembly).seatings for contact in seating.contacts]
+
+
+def _as_press_fits(model: Model, joints: list[Joint]) -> Iterator[Change]:
+    ends = {(joint.feature, joint.on) for joint in joints}
+    for row in model.tables["joints"].rows:
+        names = (tuple(" ".join(name.split()) for name in row[column].names()) for column in ("feature", "on"))
+        if tuple(names) in ends:
+            yield Change("joints", row, "pressed", "fit")
 
 
 def _copy_suffix(path: Path) -> str:

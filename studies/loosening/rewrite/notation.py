@@ -158,8 +158,10 @@ class Notation:
         return round(self._converted(cell, value), 12) + 0.0
 
     def text(self, cell: Cell, value: float, *, signed: bool = False) -> str:
-        """A number in the cell's unit and with its decimal mark."""
+        """A number in the cell's unit and with its decimal mark. Inch drawings write `.005`, and keep to that."""
         text = number_text(self._converted(cell, value), has_decimal_comma(cell, self.origin.row))
+        if re.search(r"(?<![\w.])\.\d", cell.text) and not re.search(r"(?<![\d.])0\.\d", cell.text):
+            text = re.sub(r"^(-?)0\.", r"\1.", text)
         return f"+{text}" if signed and text != "0" and value > 0 else text
 
     def _converted(self, cell: Cell, value: float) -> float:

@@ -220,3 +220,45 @@ def test_a_zone_opens_as_far_as_its_max_tolerance(loosen):
     capped = position("hole", "H1", 'tolerance = "0.05 M", max_tolerance = 0.16')
     found, cells = loosen(model + rows("checks", capped))
     assert (cells["hole"], found["hole"]["limited_by"]) == ("0.16 M", "MAX of hole")
+
+
+def bush(bore, outside, requirement):
+    """A bush in a housing, with a stem on it that must clear a second hole."""
+    features = (
+        f'part = "cover", name = "bore", kind = "hole", k = 1, {bore}',
+        'part = "cover", name = "eye", kind = "hole", z = 20, k = 1, size = "6.4 +0.01/0", fixed = true',
+        f'part = "base", name = "outside", kind = "shaft", k = 1, {outside}',
+        'part = "base", name = "stem", kind = "shaft", z = 20, k = 1, size = "6 0/-0.01", fixed = true',
+    )
+    checks = (
+        position("Hole", "eye", "tolerance = 0.02, cost = 4", "bore").replace("base", "cover"),
+        position("Stem", "stem", "tolerance = 0.02", "outside"),
+    )
+    joints = rows("joints", 'feature = "outside", on = "bore"')
+    return rows("features", *features) + rows("checks", *checks) + joints + rows("requirements", requirement)
+
+
+def test_the_worst_case_of_a_round_gap_is_shared_by_the_roots_of_the_costs(loosen):
+    """Of a radial clearance of 0.2 at MMC, 0.05 must stay. So the two zones add up to 0.3, as 2 to 1."""
+    gap = 'name = "gap", from = "eye", to = "stem", measure = "gap", lower = 0.05, method = "worst case"'
+    _, cells = loosen(bush("size = 12", "size = 12", gap), "--exact")
+    assert (cells["Hole"], cells["Stem"]) == pytest.approx((0.2, 0.1), rel=1e-3)
+
+
+def test_a_press_fit_that_loses_its_classes_is_still_pressed(loosen):
+    grip = 'name = "grip", formula = "[outside size] - [bore size]", lower = 0, upper = 0.05, method = "worst case"'
+    _, cells = loosen(bush('size = "12 H7"', 'size = "12 p6"', grip), "--exact")
+    assert (cells["bore"], cells["outside"]) == ("12 H7", "12 +0.05/+0.018")
+
+
+def test_a_clearance_fit_gets_no_class_that_reads_as_a_press_fit(loosen):
+    """F8 leaves 0.016 at MMC, so a js9 of ±0.0215 can overlap it, though it all but never does."""
+    play = 'name = "play", formula = "[bore size] - [outside size]", lower = 0'
+    _, cells = loosen(bush('size = "12 F8", fixed = true', 'size = "12 js6"', play))
+    assert cells["outside"] == "12 ±0.0215"
+
+
+def test_inch_values_keep_their_bare_decimal_point(loosen):
+    play = 'name = "play", formula = "[bore size] - [outside size]", upper = 0.009, method = "worst case"'
+    _, cells = loosen('units = "in"\n' + bush('size = ".501 +.001/-.000"', 'size = ".500/.499"', play))
+    assert (cells["bore"], cells["outside"]) == (".501 +.004/0", ".500/.496")
