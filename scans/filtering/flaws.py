@@ -24,6 +24,7 @@ _CLIP = 4.0  # standard deviations, so that an outlier or two do not lift a wind
 _BORDER = 2.0  # times fewer points in a window than usual
 _MOST_MISJUDGED = 1.6
 _CANDIDATE_SIGMAS = 3.5  # standard deviations
+_LIKELY = 0.02  # the chance of an outlier among the points of flaws, from which one is expected
 _NEIGHBOURHOOD = 2.5  # point spacings
 _LOCAL_POINTS = 250
 _NARROWEST = 1.0  # mm: the least width for which the smallest detectable flaw is stated
@@ -117,9 +118,14 @@ def flaws_among(
     neighbour_chances = np.append(chances_nearby, 1)[nearest[:, 1:]]  # a missing neighbour has the last index
     is_flaw = len(rises) * chances * neighbour_chances.prod(axis=1) < _FALSE_ALARMS
 
+    neighbour_rises = np.append(rises[candidates], -np.inf)[nearest[is_flaw]]
+    own, highest = rises[candidates[is_flaw]], neighbour_rises[:, 1:].max(axis=1)
+    band = _CANDIDATE_SIGMAS * noise.scatter
+    if len(own) * outlier_share / 2 > _LIKELY:  # a wide flaw has its share of outliers, which are not its summit
+        own = np.where((own > 2 * highest + band) & (highest > 0), highest, own)
+
     # Each is averaged with the neighbours of its own height, or the flaw would be as tall as its noisiest point.
-    neighbour_rises = np.append(rises[candidates], np.inf)[nearest[is_flaw]]
-    is_alike = np.abs(neighbour_rises - rises[candidates[is_flaw], None]) < _CANDIDATE_SIGMAS * noise.scatter
+    is_alike = np.abs(neighbour_rises - own[:, None]) < band
     counts = is_alike.sum(axis=1)
     errors = np.hypot(white / np.sqrt(counts), noise.correlated)
     return candidates[is_flaw], np.where(is_alike, neighbour_rises, 0).sum(axis=1) / counts, errors

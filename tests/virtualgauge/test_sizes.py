@@ -121,6 +121,17 @@ def test_a_warped_plate_is_as_thick_as_a_flat_one(modifier, largest):
     assert (held.smallest, held.largest) == pytest.approx((2, largest), abs=1e-4)
 
 
+def test_a_countersink_has_its_diameter_at_its_own_rim_in_a_warped_face():
+    """The face bulges by 0.3, and at the rim lies 0.11 above its mean plane. There the cone is 0.22 narrower."""
+    top = face(np.zeros(3), np.array([50, 0, 0]), np.array([0, 30, 0]), lambda u, v: -0.3 * u**2, 21)
+    cone = np.vstack([rings(3.5 - depth, 0, (0, 0, -depth), count=1) for depth in (0.2, 0.8, 1.4)])
+    features = [
+        Feature("top", "plane"),
+        Feature("F", "cone", (0, 0, 0), (0, 0, -1), Size(7, 6.9, 7.1), 1.5, 90, internal=True),
+    ]
+    assert gauge_part(Drawing(features), posed({"top": top, "F": cone}))["F size"].value == pytest.approx(7, abs=0.005)
+
+
 def test_a_plate_whose_highest_points_all_lie_on_one_wall_has_its_envelope():
     along, across = np.array([40, 0, 0]), np.array([0, 25, 0])
     dished = face(np.array([0, 0, 5]), along, across, lambda u, v: -0.07 * np.exp(-20 * (u**2 + v**2)), 41)

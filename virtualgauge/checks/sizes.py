@@ -17,7 +17,7 @@ from virtualgauge.features.scanned import ScannedFeature
 from virtualgauge.fitting.association import minimum_zone
 from virtualgauge.fitting.elements import fit_element
 from virtualgauge.geometry.freedom import FIXED, FREE
-from virtualgauge.geometry.pose import are_parallel
+from virtualgauge.geometry.pose import are_parallel, frame_along
 from virtualgauge.geometry.surfaces import Boundary, Shape, Side, Surface
 from virtualgauge.inspection.aligned_scan import AlignedScan
 from virtualgauge.inspection.alignment import gaussian_start
@@ -27,6 +27,7 @@ from virtualgauge.inspection.uncertainty import with_arc_uncertainty
 
 SIZE = "size"
 
+_AT_RIM = 2e-3  # mm; how nearly a centre is drawn in a face
 _SHOWS_LOBES = 7  # hits a section; an odd number below this cannot tell an oval from three lobes
 
 
@@ -205,5 +206,9 @@ def _at_gauge_plane(cone: ScannedFeature, scan: AlignedScan) -> tuple[Surface, s
         )
     face = min(faces, key=lambda face: (len(face.blind), abs(float(nominal.heights(face.nominal.centre)))))
     on_face = face.gaussian.centre if len(face.blind) else face.gaussian.feet(fitted.centre)
-    height = fitted.heights(on_face) - nominal.heights(face.nominal.centre)
+    drawn_height = float(nominal.heights(face.nominal.centre))
+    if abs(drawn_height) < _AT_RIM and face.feature.traits.is_face and not len(face.blind):
+        rim = on_face + fitted.radius * np.vstack([across := frame_along(face.gaussian.axis)[:2], -across])
+        on_face = on_face + face.form.between(rim).mean() * face.gaussian.axis  # a warped face is not at its plane
+    height = fitted.heights(on_face) - drawn_height
     return fitted.centred_on(fitted.centre + height * fitted.axis), None

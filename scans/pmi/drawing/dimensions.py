@@ -25,10 +25,11 @@ FitLimits = Callable[[float, str], tuple[float, float]]
 
 @dataclass
 class Converted:
-    """What one dimension becomes: features with limits, and checks."""
+    """What one dimension becomes: features with limits, checks, and the names of the faces that locate its cones."""
 
     sized: list[Feature] = field(default_factory=list)
     checks: list[Check] = field(default_factory=list)
+    rims: list[str] = field(default_factory=list)
 
 
 class DimensionConverter:
@@ -94,6 +95,15 @@ class DimensionConverter:
             raise Unconvertible("the file attaches it to faces that have no diameter")
         for feature in [f for f in features if f.size and self._is_drawn(f.size.nominal)] or features:
             self._add_size(feature)
+            if feature.angle:
+                self._add_rim(feature)
+
+    def _add_rim(self, cone: Feature) -> None:
+        """The face in which a cone has this diameter, if any: in a thicker sheet, a countersink's rim moves with it."""
+        near = self._boundary.neighbours([self._boundary.faces[face] for face in cone.faces])
+        for face in (face for face in near if face.kind is FaceKind.PLANE and are_parallel(face.axis, cone.axis)):
+            if abs((face.origin - cone.centre) @ face.axis) < SAME:
+                self._result.rims.append(self._catalogue.add(self._boundary.feature([face])))
 
     def _radius(self) -> None:
         features, radii = [], []

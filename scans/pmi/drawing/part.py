@@ -133,6 +133,7 @@ class PartDraft:
             self._kept.add(feature.name)
             if dimension.fit:
                 self._fits[feature.name] = dimension.fit
+        self._kept.update(converted.rims)
         self._checks[dimension.source] = converted.checks
         self._remarks[dimension.source] = [_origin(dimension.label)] if dimension.label else []
 

@@ -149,3 +149,11 @@ def test_no_filter_leaves_the_points_and_few_points_are_never_filtered(rng):
 def test_an_unknown_filter_is_refused(setting, rng):
     with pytest.raises(InputError, match="auto, none, or a cutoff"):
         filter_scan({"A": plane(rng)}, PLANE, setting)
+
+
+def test_an_outlier_in_a_shallow_dent_is_not_its_depth(rng):
+    points = plane(rng, lambda x, y: -0.15 * (np.hypot(x - 12, y + 5) < 3))
+    points[:40, 2] += np.tile([0.9, -0.9], 20)
+    points[40] = 12, -5, -0.9
+    part, _ = gauged(PLANE, points)
+    assert part["form"].value == pytest.approx(0.15, abs=2.5 * NOISE)

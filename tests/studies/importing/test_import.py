@@ -14,7 +14,7 @@ from scans.part21.writing import record
 from studies import api
 from studies.examples import mount
 from studies.model import read_model
-from tests.scans.cad.shapes import box, bracket, built, cylinder, face_at, write_step
+from tests.scans.cad.shapes import box, bracket, built, cone, cylinder, face_at, write_step
 
 MOUNT = files("studies.examples") / "mount.stp"
 
@@ -285,3 +285,14 @@ def test_without_the_extra_the_message_says_what_to_install(stackgauge, tmp_path
     (path := tmp_path / "new.stp").write_bytes(MOUNT.read_bytes().replace(b"Y14.5-2018", b"Y14.5-2009"))
     monkeypatch.setattr(step, "find_spec", lambda name: None)
     assert 'pip install "stackgauge[cad]"' in stackgauge("import", path).err
+
+
+def test_a_countersink_brings_the_face_in_which_it_has_its_diameter(tmp_path):
+    holes = [cylinder((20, 15, 0), 2, 3), cone((20, 15, 1.5), 2, 3.5, 1.5)]
+    path = tmp_path / "sheet.stp"
+    mount.write_shapes(path, [("sheet", mount.fused(built(box((0, 0, 0), (60, 40, 3)), minus=holes)), (0, 0, 0))])
+    pmi = mount.PmiWriter(read_exchange(path))
+    pmi.size("diameter", [face_at(step.read_solid(path), (22.7, 15, 2.2))], 7, -0.2, 0.2)
+    path.write_text(pmi.added_to(path.read_text()))
+    found = {feature.kind: feature.centre[2] for feature in read_model(path).drawing().features}
+    assert found == pytest.approx({"cone": 3, "plane": 3})
