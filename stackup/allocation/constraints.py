@@ -93,8 +93,12 @@ class Constraints:
         return self.rows < len(self.linear.requirements)
 
     def tightened(self, name: str, ratio: float, h: np.ndarray) -> "Constraints":
-        """These constraints, with the scatter of `name` held to `ratio` times what it is at `h`."""
-        allowed = ratio * self.factor * self.scatter(h) + self.drift @ h
+        """These constraints, with the scatter of `name` held to `ratio` times what it is at `h`.
+
+        A linear constraint has no scatter, so it gives up that part of its terms.
+        """
+        scatter = self.factor * self.scatter(h)
+        allowed = self.demand(h) - (1 - ratio) * np.where(scatter > 0, scatter, np.abs(self.drift) @ h)
         return replace(self, room=np.where(self.names == name, np.minimum(self.room, allowed), self.room))
 
     def scatter(self, h: np.ndarray) -> np.ndarray:

@@ -15,6 +15,7 @@ from stackup.allocation.rounding import Rounding, with_classes
 from stackup.allocation.task import Task
 from stackup.analysis.study import analyze
 from stackup.model.assembly import Assembly
+from stackup.model.terms import Acceptance
 from virtualgauge import Verdict
 
 MAX_CONFIRMATIONS = 8
@@ -56,8 +57,14 @@ def rounded(task: Task, problem: AllocationProblem, optimum: Optimum) -> Draft:
 
 
 def sampled(task: Task, draft: Draft, seed: int) -> Draft:
-    """The draft with its analysis, and the rates of its fits."""
-    confirmation = analyze(draft.assembly, samples=task.samples, seed=seed, progress=task.progress)
+    """The draft with its analysis, and the rates of its fits. What was held to its worst case is judged by that."""
+    rows = [
+        replace(row, method=Acceptance.WORST_CASE) if row.name in task.at_worst_case else row
+        for row in draft.assembly.requirements
+    ]
+    confirmation = analyze(
+        replace(draft.assembly, requirements=rows), samples=task.samples, seed=seed, progress=task.progress
+    )
     fits = tuple(fit.check(draft.assembly, task.samples, seed) for fit in task.fits)
     return replace(draft, allocation=replace(draft.allocation, confirmation=confirmation, fits=fits))
 

@@ -45,8 +45,9 @@ def _estimate(constraints: Constraints, width: float, violation: np.ndarray, slo
     """Where the first limit is reached. That is exact for an independent tolerance that drives no tilt or bonus."""
     rising = (slope > 0) & (violation <= 0)
     violation, slope = violation[rising], slope[rising]
-    by_squares = np.sqrt(width**2 - width * violation * (2 + violation) / ((1 + violation) * slope + 1e-300))
-    crossings = np.where(constraints.is_rss[rising], by_squares, width - violation / slope)
+    squares = width**2 - width * violation * (2 + violation) / ((1 + violation) * slope + 1e-300)
+    is_root = constraints.is_rss[rising] & (violation > -1)  # a drift can make the demand negative
+    crossings = np.where(is_root, np.sqrt(np.abs(squares)), width - violation / slope)
     return float(np.clip(np.min(crossings, initial=np.inf), width, 1e3 * width)) or 1e-3
 
 

@@ -85,8 +85,11 @@ def gap_limits(assembly: Assembly, rules: DrawingRules, names: Collection[str]) 
 
 def _with_moving_bands(linear: LinearModel, loop: Loop, rules: DrawingRules) -> LinearModel:
     growth = np.array([rules.growth(name) for name in linear.contributors])
-    has_sign = [row not in linear.vectors and row not in linear.curved for row in range(len(linear.requirements))]
-    drift = linear.drift + linear.sensitivity * np.outer(has_sign, growth)
+    slopes = linear.sensitivity.copy()
+    slopes[list(linear.vectors)] = 0.0
+    for row, of_mean in linear.mean_slopes.items():
+        slopes[row] = of_mean
+    drift = linear.drift + slopes * growth
     return _with_moving_floats(replace(linear, drift=drift), loop, growth)
 
 

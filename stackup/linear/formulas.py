@@ -66,6 +66,7 @@ def with_formulas(
     """
     changed = {name: getattr(model, name).copy() for name in ("means", "middles", "drift", "spread", "reach")}
     model = replace(model, **changed, sensitivity=model.sensitivity.copy(), covariance=model.covariance.copy())
+    model = replace(model, mean_slopes={})
     ranges, curved = {}, set()
     known = _Inputs(jacobian, inputs, of_inputs)
     for row, requirement in enumerate(jacobian.loop.assembly.requirements):
@@ -294,12 +295,17 @@ def _correct_rss(model: LinearModel, row: int, formula: _Formula, response: Resp
         <= _TANGENT_MISS * sigma + inputs.jacobian.loop.mechanism.rounding
     ):
         return True
-    effects, drifts = np.zeros((2, len(model.contributors)))
+    effects, drifts, slopes = np.zeros((3, len(model.contributors)))
     for owner in np.unique(formula.owners):
         its = formula.owners == owner
         step = _STEP * np.tensordot(formula.sensitivities[:, its], deviations[its], 2)
         change = np.nan_to_num(formula.at(coordinates + step) - formula.at(coordinates - step)) / (2 * _STEP)
         effects[owner], drifts[owner] = np.sqrt(np.mean(change**2)), change.mean()
+        if inputs.jacobian.loop.variables[owner].name in inputs.jacobian.loop.sizes and inputs.widths[owner]:
+            move = _STEP * inputs.widths[owner] * formula.sensitivities[:, its, 0]
+            rise = np.nan_to_num(formula.at(coordinates + move) - formula.at(coordinates - move))
+            slopes[owner] = rise.mean() / (2 * _STEP * inputs.widths[owner])
+    model.mean_slopes[row] = slopes
     unit_sigmas = np.sqrt(inputs.jacobian.by_contributor(inputs.jacobian.variances.max(axis=1)))
     model.means[row], model.covariance[row] = mean, 0.0
     model.spread[row] = divide_or_zero(effects * sigma, np.linalg.norm(effects) * inputs.rms_widths)

@@ -4,7 +4,7 @@ Shapes are in R responses (the requirements), T drawing tolerances and C contrib
 derived tilts. Every method takes the drawing's half-widths `h`, of shape (T,), and the sensitivities stay as they are.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -68,6 +68,7 @@ class LinearModel:
         pairs, covariance: (P, 2) correlated contributors; (R, P) variance per unit product of their `rms_widths`.
         vectors: by index, the responses that are lengths of vectors. Their sigma is the vector's RMS scatter.
         curved: the formulas whose worst case is right only at `half_widths`, since no tangent predicts it.
+        mean_slopes: by index, for a formula without a tangent, (C,) the change of its mean per unit of each size.
     """
 
     requirements: tuple[str, ...]
@@ -91,6 +92,7 @@ class LinearModel:
     tilts: Tilts
     vectors: dict[int, VectorLength]
     curved: frozenset[int] = frozenset()
+    mean_slopes: dict[int, np.ndarray] = field(default_factory=dict)
 
     def widths(self, h: np.ndarray) -> np.ndarray:
         """(C,) each contributor's greatest half-width, with all its bonus."""

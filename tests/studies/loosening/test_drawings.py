@@ -262,3 +262,11 @@ def test_inch_values_keep_their_bare_decimal_point(loosen):
     play = 'name = "play", formula = "[bore size] - [outside size]", upper = 0.009, method = "worst case"'
     _, cells = loosen('units = "in"\n' + bush('size = ".501 +.001/-.000"', 'size = ".500/.499"', play))
     assert (cells["bore"], cells["outside"]) == (".501 +.004/0", ".500/.496")
+
+
+def test_a_size_that_keeps_a_limit_moves_the_mean_of_a_round_gap(loosen):
+    """The gap is 0.2025 + h / 2 less a Rayleigh offset of mean 0.0591 and sigma 0.0309, which gives h = 0.1017."""
+    model = bush("size = 12", "size = 12", 'name = "gap", from = "eye", to = "stem", measure = "gap", upper = 0.3')
+    model = model.replace("tolerance = 0.02", "tolerance = 0.2, fixed = true").replace('-0.01", fixed = true', '-0.01"')
+    found, _ = loosen(model)
+    assert found["stem size"]["after"] == pytest.approx(0.1017, rel=0.03)
