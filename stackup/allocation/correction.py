@@ -30,13 +30,17 @@ def misses(confirmation: Analysis, fits: tuple[FitCheck, ...], *, include_undeci
         return verdict is Verdict.FAIL
 
     ratios = {}
+    clearances = [clearance_name(joint.name) for joint in confirmation.joints if joint.floats]
     for result in confirmation.requirements:
         sampled = result.monte_carlo
         if sampled.ppm is None or not is_miss(result.verdict, result.allowed_ppm * 1e-6 * sampled.samples):
             continue
+        if clearances and not confirmation.adjustments and sampled.failed > 2 * max(sampled.below, sampled.above):
+            ratios |= dict.fromkeys(clearances, _shortfall(result))  # it is the jams that fail, not its own scatter
+            continue
         ratios[result.name] = _shortfall(result)
         if sampled.failed > max(sampled.below, sampled.above) / 4:
-            ratios |= {clearance_name(joint.name): ratios[result.name] for joint in confirmation.joints if joint.floats}
+            ratios |= dict.fromkeys(clearances, ratios[result.name])
         for adjustment in confirmation.adjustments:
             out_of_travel = adjustment.monte_carlo.below + adjustment.monte_carlo.above
             if out_of_travel > max(sampled.below, sampled.above) / 4:
