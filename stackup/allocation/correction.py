@@ -29,7 +29,7 @@ def misses(confirmation: Analysis, fits: tuple[FitCheck, ...], *, include_undeci
             return include_undecided and expected_events >= _ENOUGH_EVENTS
         return verdict is Verdict.FAIL
 
-    ratios = {}
+    ratios: dict[str, float] = {}
     clearances = [clearance_name(joint.name) for joint in confirmation.joints if joint.floats]
     for result in confirmation.requirements:
         sampled = result.monte_carlo
