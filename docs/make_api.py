@@ -20,7 +20,6 @@ MODULES = (
     "stackup",
     "stackup.allocation",
     "stackup.fits",
-    "stackup.joints",
     "stackup.standards",
     "virtualgauge",
     "virtualgauge.mating",

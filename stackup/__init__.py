@@ -2,8 +2,10 @@
 
 from stackup.analysis.study import analyze
 from stackup.errors import ModelError
-from stackup.joints import JoinedAssembly, Joint, Part, with_joints
+from stackup.joints.build import with_joints
+from stackup.joints.model import JoinedAssembly, Joint
 from stackup.model.assembly import Assembly
+from stackup.model.parts import Part
 from stackup.model.stack import Dimension, linear_stack
 from stackup.model.tables import Adjustment, Closure, Correlation, Frame, Measured, Requirement, Tolerance
 from stackup.results.records import Analysis, RequirementResult

@@ -80,7 +80,8 @@ class PartCallouts:
     def __init__(
         self, part: Part, wanted: Collection[str], unit: float, common: Collection[Sequence[str]] = ()
     ) -> None:
-        self.part, self.unit = part, unit
+        self.part = part = _with_profiles_by_faces(part, wanted)
+        self.unit = unit
         features = (feature for feature in part.drawing.features if not feature.traits.is_free_form)
         self._every_site = {f.name: Site.as_drawn(part.qualified(f.name), f, unit) for f in features}
         self._frames: dict[tuple[tuple[str, ...], ...], Gains] = {}
@@ -236,6 +237,27 @@ class PartCallouts:
         if found:
             (rows, drawn), row = found, replace(row, **self.part.callout_process(check))
             yield Reading(row, BAND, {name: rows[name] for name in check.features}, (row.nominal or 0.0) - drawn)
+
+
+def _with_profiles_by_faces(part: Part, wanted: Collection[str]) -> Part:
+    """A profile of CAD faces also holds the features that are made of them, as a general profile does its planes."""
+    drawing = part.drawing
+    used = {*wanted, *(name for check in drawing.checks for name in check.involved)}
+    others = [feature for feature in drawing.features if feature.name in used and not feature.traits.is_free_form]
+
+    def widened(check: Check) -> Check:
+        if check.kind is not CheckKind.PROFILE:
+            return check
+        tolerances = dict(zip(check.features, check.tolerances, strict=True))
+        for holder in (drawing.by_name[name] for name in check.features):
+            is_whole_part = holder.traits.is_free_form and not holder.faces
+            for other in others if not holder.area else ():
+                if is_whole_part or (other.faces and set(other.faces) <= set(holder.faces)):
+                    tolerances.setdefault(other.name, tolerances[holder.name])
+        is_same = len(tolerances) == len(check.features)
+        return check if is_same else replace(check, features=tuple(tolerances), tolerance=tuple(tolerances.values()))
+
+    return replace(part, drawing=replace(drawing, checks=tuple(map(widened, drawing.checks))))
 
 
 def reference_rank(site: Site) -> int:

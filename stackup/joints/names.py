@@ -31,7 +31,9 @@ class Names:
         if len(members) > 1:
             raise ModelError(f'Several parts have a feature "{name}". Write {members[0].frame}, for example.')
         if members[0].part.drawing.by_name[members[0].name].traits.is_free_form:
-            raise ModelError(f'"{name}" is a surface, which a stack-up cannot move. Put a point on it.')
+            raise ModelError(
+                f'"{name}" is a surface, which a stack-up cannot move. Put a point on it, with one of its faces.'
+            )
         return members[0]
 
     def end(self, name: str) -> list[Member]:

@@ -110,7 +110,7 @@ def _of_joints(plain: Input, model: Model) -> Input:
 
     joints, lengths = joints_of(model.assembly), Lengths(model.units)
     source, row = joints.sources[plain.name], model.assembly.tolerances_by_name[plain.name]
-    drawing, sampled = joints.parts[source.part].drawing, plain.distribution
+    drawing, sampled = joints.callouts[source.part].part.drawing, plain.distribution
     feature = drawing.by_name[source.features[0]]
     if source.table in ("checks", "forms"):
         check = next(check for check in drawing.checks if check.name == source.name)

@@ -6,10 +6,9 @@ from dataclasses import replace
 import stackup
 from scans.tabular.cells import Cell, Row
 from stackup import Joint, Part, Tolerance
-from stackup.joints import JointError
 from stackup.joints.build import names_features
 from stackup.joints.loops import perfect_features
-from stackup.joints.model import Joints
+from stackup.joints.model import JointError, Joints
 from stackup.loop.solved import bare_loop
 from stackup.model.tables import ORIGIN
 from stackup.model.terms import PressedSide
@@ -86,8 +85,9 @@ def _joint(row: Row, model: Model, reading: Reading) -> Joint | None:
         return None
     count = max(len(feature), len(on))
     pairs = zip(feature * count, on * count, range(count), strict=False)
-    press_fit = [pressed == _PRESS_FIT or _is_drawn_tight(pair[:2], row, model, reading) for pair in pairs]
-    joint = Joint(feature, on, None if pressed in (_PRESS_FIT, _FREE) else pressed, press_fit, bolt, name)
+    is_stated = pressed in (_PRESS_FIT, _FREE)
+    press_fit = [pressed == _PRESS_FIT if is_stated else _is_drawn_tight(p[:2], row, model, reading) for p in pairs]
+    joint = Joint(feature, on, None if is_stated else pressed, press_fit, bolt, name)
     if reading.knows("joints", joint.label):
         reading.refuse(row["name" if name else "feature"], f'"{joint.label}" is listed twice.')
     reading.remember("joints", joint.label, row)

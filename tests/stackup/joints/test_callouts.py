@@ -314,3 +314,14 @@ def test_holes_drawn_to_the_fixed_fastener_rule_never_jam_in_the_worst_case():
     result = study(plates(0.12), joints, rows, 1000)
     assert result["x"].reason == "In the worst case it does not assemble."
     assert any(note.endswith("by 0.02.") for note in result.notes)
+
+
+@pytest.mark.parametrize(("faces", "half_width"), [((1, 2, 3, 4, 5), 0.4), ((4, 9), 0.2), ((), 0.4), ((9,), 0)])
+def test_a_profile_of_cad_faces_moves_the_features_that_are_made_of_them(faces, half_width):
+    datums = [replace(each, faces=(face,)) for face, each in enumerate(edges(-1), start=1)]
+    steps = [feature("plane", name, (0, 0, z), faces=(face,)) for name, z, face in (("low", 5, 4), ("high", 9, 5))]
+    block = part(
+        "block", [*datums, *steps, feature("surface", "rest", faces=faces)], [check("profile", "all", "rest", 0.4)]
+    )
+    result = alone(block, "low", "high", "z", samples=1000)["z"]
+    assert (result.nominal, result.worst_case.half_width) == pytest.approx((4, half_width))
