@@ -21,7 +21,10 @@ def advice(study: StackupStudy) -> Iterator[str]:
         if result.verdict is Verdict.FAIL and (remedies := list(_remedies(result, study.model.units))):
             yield f"{result.name}: {'; '.join(remedies)}."
     if study.result.failed and study.result.failed.count:
-        yield "Some assemblies cannot be closed. Give the adjustments more travel, or tighten what they take up."
+        if study.result.adjustments or not study.result.joints:
+            yield "Some assemblies cannot be closed. Give the adjustments more travel, or tighten what they take up."
+        if study.result.joints:
+            yield "Give each joint that jams more clearance, or tighten the callouts of its features."
     for fit in study.fits:
         yield from fit_advice(fit.result, study.model.units)
     if unlimited := [result for result in results if result.lower is None and result.upper is None]:
@@ -43,8 +46,11 @@ def _has_spare_cpk(result: RequirementResult) -> bool:
 
 
 def _remedies(result: RequirementResult, units: str) -> Iterator[str]:
-    remedies = _worst_case_remedies if result.requirement.method is Acceptance.WORST_CASE else _statistical_remedies
-    return remedies(result, f" {unit_of(result, units)}".rstrip())
+    unit, sampled = f" {unit_of(result, units)}".rstrip(), result.monte_carlo
+    if result.requirement.method is Acceptance.WORST_CASE:
+        yield from _worst_case_remedies(result, unit)
+    elif not sampled.failed or (result.rss.cpk or 0) < result.requirement.cpk or sampled.below or sampled.above:
+        yield from _statistical_remedies(result, unit)  # else it fails only with the assemblies that do not close
 
 
 def _worst_case_remedies(result: RequirementResult, unit: str) -> Iterator[str]:

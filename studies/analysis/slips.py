@@ -33,6 +33,8 @@ _NEAR_MISS = 20
 
 def slips(model: Model, analysis: Analysis) -> Iterator[str]:
     """`analysis` is that of the drawing's tolerances."""
+    if model.features and not _has_tolerances(model):
+        yield "The model has no tolerances, so the results are those of perfect parts. Add limits and callouts."
     if model.stacks or not analysis.requirements:  # a stack's rows have their directions, and each moves its gap
         return
     assembly = model.assembly
@@ -44,6 +46,14 @@ def slips(model: Model, analysis: Analysis) -> Iterator[str]:
         if row.kind is Kind.DIMENSION and row.frame is not None and row.axis in DEGREES_OF_FREEDOM:
             yield from _doubtful_sign(row, assembly)
             yield from _doubtful_axis(row, model)
+
+
+def _has_tolerances(model: Model) -> bool:
+    """A joint's float is none: it is the clearance that is drawn."""
+    floats = {name for name, source in joints_of(model.assembly).sources.items() if source.table == "joints"}
+    sizes = (placed.feature.size for placed in model.features)
+    is_stated = any(row.half_width for row in model.assembly.tolerances if row.name not in floats)
+    return is_stated or bool(model.checks) or any(size and size.has_limits for size in sizes)
 
 
 def _idle_tolerances(model: Model, analysis: Analysis) -> Iterator[str]:

@@ -111,7 +111,7 @@ def yield_text(analysis: Analysis) -> str:
     good = analysis.conforming
     if good is None:
         return ""
-    decimals = min(max(len(str(good.samples)) - 3, 1), 9)
+    decimals = max(-math.floor(math.log10(100 * (good.interval.max - good.interval.min))), 1)
     low, high = (f"{100 * end:.{decimals}f}" for end in (good.interval.min, good.interval.max))
     if good.count == good.samples:
         return f"Yield: all {good.samples:,} sampled assemblies meet every requirement, so at least {low} % do."

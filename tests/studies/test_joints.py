@@ -1,6 +1,7 @@
 """Models of parts and joints, from their files to their results, and from scans into them."""
 
 import itertools
+import re
 from importlib.resources import files
 
 import numpy as np
@@ -241,3 +242,22 @@ def test_no_piece_of_a_part_that_is_used_twice_goes_into_two_places(tmp_path):
     pairs = sorted(sorted(name[-1] for name in each["parts"].values()) for each in pairing["sets"])
     assert (pairs, len(pairing["spare"]), pairing["yield"]) == ([["0", "5"], ["1", "3"], ["2", "4"]], 1, 1)
     assert pairing["yield_at_random"] == pytest.approx(6 / 42, abs=0.02)
+
+
+def test_parts_without_any_tolerance_are_said_to_be_perfect(tmp_path):
+    bare = re.sub(r"(?s)checks = .*?\n]\n| 0/-0.1| \+0.1/0", "", PEG)
+    notes = [" ".join(analysed(written(tmp_path, text)).document.notes) for text in (bare, PEG)]
+    assert ["The model has no tolerances" in each for each in notes] == [True, False]
+
+
+def test_a_requirement_that_fails_only_by_jams_gets_the_advice_for_those(tmp_path):
+    path = written(tmp_path, PEG, '"8 +0.1/0"', '"8 +0.1/-0.1"', "tolerance = 0.1 }", "tolerance = 5 }")
+    advice = " ".join(analysed(path).document.advice)
+    assert "more clearance" in advice and "x: tighten" not in advice and "adjustments" not in advice
+
+
+def test_a_joint_that_is_stated_to_be_free_jams_whatever_its_classes(tmp_path):
+    tight = 'z = 5, k = 1, size = "8 0/-0.1"', 'z = 5, k = 1, size = "8 p6"', '"8 +0.1/0"', '"8 H6"'
+    pressed = analysed(written(tmp_path, PEG, *tight)).study.result
+    free = analysed(written(tmp_path, PEG, *tight, 'on = "pin"', 'on = "pin", pressed = "free"')).study.result
+    assert (pressed.failed.count if pressed.failed else 0, free.failed.count) == (0, 2000)
