@@ -65,7 +65,8 @@ def stackup_sections(study: StackupStudy) -> Iterator[Section]:
     if result.conforming:
         text = tables.yield_text(result)
         if both := study.yield_with_fits:
-            text += f" That leaves out the fits. With them it is between {both.min:.2%} and {both.max:.2%}."
+            ends = " to ".join(dict.fromkeys(f"{100 * end:.2f}" for end in (both.min, both.max)))
+            text += f" That leaves out the fits. With them it is {ends} %."
         overview.append(Text(text, brief=len(result.requirements) > 1 or bool(study.fits)))
     if result.failed and not result.adjustments:
         overview.append(Text(_failures(result), brief=True))

@@ -27,7 +27,7 @@ def rules_of(model: Model, at_worst_case: Sequence[Fit]) -> DrawingRules:
     copies = {name: c.whole for c in callouts if c.is_one_value and c.whole for name in c.names if name != c.whole}
     rules = DrawingRules(
         kept_limits=dict(_kept_limits(model)),
-        ties=list(_patterns(model)),
+        ties=[*_patterns(model), *_occurrences(model, callouts)],
         copies=copies | dict(datum_shifts(model)),
         refinements=refinements,
         others=others,
@@ -59,6 +59,20 @@ def _patterns(model: Model) -> Iterator[list[str]]:
             if not placed.process.tie and callout.check.family is Family.LOCATION:
                 alike.setdefault((placed.feature.kind, placed.feature.size, placed.process), []).append(name)
         yield from (names for names in alike.values() if len(names) > 1)
+
+
+def _occurrences(model: Model, callouts: Sequence[DrawnCallout]) -> Iterator[list[str]]:
+    """A part that a CAD assembly uses several times has one drawing. Its occurrences name the same faces."""
+    faces = {(placed.part, placed.feature.name): placed.feature.faces for placed in model.features}
+    alike: dict[tuple, list[str]] = {}
+    for name, placed in drawn_sizes(model):
+        if placed.feature.faces and not placed.process.tie:
+            alike.setdefault((placed.feature.faces, placed.feature.size), []).append(name)
+    for callout in callouts:
+        check, held = callout.placed.check, faces[callout.placed.part, callout.placed.check.features[0]]
+        if held and callout.whole and callout.is_one_value and not callout.placed.process.tie:
+            alike.setdefault((held, check), []).append(callout.whole)
+    yield from (names for names in alike.values() if len(names) > 1)
 
 
 def _refinements(model: Model, callouts: Sequence[DrawnCallout]) -> tuple[list[tuple[str, str]], dict[str, float]]:

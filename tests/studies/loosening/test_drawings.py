@@ -270,3 +270,18 @@ def test_a_size_that_keeps_a_limit_moves_the_mean_of_a_round_gap(loosen):
     model = model.replace("tolerance = 0.02", "tolerance = 0.2, fixed = true").replace('-0.01", fixed = true', '-0.01"')
     found, _ = loosen(model)
     assert found["stem size"]["after"] == pytest.approx(0.1017, rel=0.03)
+
+
+def test_a_part_that_a_cad_assembly_uses_twice_keeps_one_drawing(loosen):
+    """Its two thicknesses add up to ±0.3 by RSS. Were they not tied, the dearer would get twice the other."""
+    features, checks = ['part = "base", name = "top", kind = "plane", k = 1'], []
+    for part, cost in (("lower", 8), ("upper", 1)):
+        features.append(f'part = "{part}", name = "bottom", kind = "plane", k = -1, faces = "#1"')
+        features.append(f'part = "{part}", name = "top", kind = "plane", z = 5, k = 1, faces = "#2"')
+        step = 'name = "step", kind = "distance", features = "bottom, top", tolerance = "5 ±0.05"'
+        checks.append(f'part = "{part}", {step}, cost = {cost}')
+    joints = 'feature = "lower.bottom", on = "base.top"', 'feature = "upper.bottom", on = "lower.top"'
+    height = 'name = "height", from = "base.top", to = "upper.top", measure = "z", tolerance = 0.3'
+    tables = rows("features", *features), rows("checks", *checks), rows("joints", *joints), rows("requirements", height)
+    found, _ = loosen("".join(tables))
+    assert [row["after"] for row in found.values()] == pytest.approx([0.3 / math.sqrt(2)] * 2, rel=1e-3)
