@@ -1,13 +1,14 @@
 """What to change when the exact model misses a target that the linear one met."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
 
 from stackup.allocation.problem import AllocationProblem
-from stackup.allocation.responses import clearance_name, travel_name
+from stackup.allocation.responses import travel_name
 from stackup.allocation.results import FitCheck
 from stackup.allocation.rounding import preferred_below
 from stackup.model.terms import Acceptance
@@ -21,7 +22,9 @@ _LARGE_OPENING = 2.0
 _NONLINEAR = 1.2
 
 
-def misses(confirmation: Analysis, fits: tuple[FitCheck, ...], *, include_undecided: bool) -> dict[str, float]:
+def misses(
+    confirmation: Analysis, fits: tuple[FitCheck, ...], clearances: Sequence[str], *, include_undecided: bool
+) -> dict[str, float]:
     """By limit, the factor by which its scatter must shrink. A verdict that is too close to tell may count."""
 
     def is_miss(verdict: Verdict, expected_events: float) -> bool:
@@ -30,13 +33,12 @@ def misses(confirmation: Analysis, fits: tuple[FitCheck, ...], *, include_undeci
         return verdict is Verdict.FAIL
 
     ratios: dict[str, float] = {}
-    clearances = [clearance_name(joint.name) for joint in confirmation.joints if joint.floats]
     for result in confirmation.requirements:
         sampled = result.monte_carlo
         if sampled.ppm is None or not is_miss(result.verdict, result.allowed_ppm * 1e-6 * sampled.samples):
             continue
         if clearances and not confirmation.adjustments and sampled.failed > 2 * max(sampled.below, sampled.above):
-            ratios |= dict.fromkeys(clearances, _shortfall(result))  # it is the jams that fail, not its own scatter
+            ratios |= dict.fromkeys(clearances, _jam_shortfall(result))  # it is the jams that fail, not its own scatter
             continue
         ratios[result.name] = _shortfall(result)
         if sampled.failed > max(sampled.below, sampled.above) / 4:
@@ -90,6 +92,13 @@ def _shortfall(result: RequirementResult) -> float:
     if defects := max(sampled.below, sampled.above) + sampled.failed:
         return _z_ratio(defects / sampled.samples, result.allowed_ppm * 1e-6)
     return (sampled.cpk or 0.0) / result.requirement.cpk
+
+
+def _jam_shortfall(result: RequirementResult) -> float:
+    """Each way to jam was held to the allowed rate, and it is their sum that is too great. So they must share it."""
+    sampled, allowed = result.monte_carlo, result.allowed_ppm * 1e-6
+    found = (max(sampled.below, sampled.above) + sampled.failed) / sampled.samples
+    return _z_ratio(allowed, allowed**2 / found) if allowed and found else 1.0
 
 
 def _z_ratio(found: float, allowed: float) -> float:

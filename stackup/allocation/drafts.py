@@ -81,7 +81,8 @@ def confirmed(task: Task, problem: AllocationProblem, optimum: Optimum) -> Draft
         drafts.append(draft)
         confirmation = draft.allocation.confirmation
         assert confirmation is not None
-        if not (missed := misses(confirmation, draft.allocation.fits, include_undecided=not task.exact)):
+        missed = misses(confirmation, draft.allocation.fits, task.clearances, include_undecided=not task.exact)
+        if not missed:
             return draft
         tightened |= missed
         problem = corrected(problem, draft.half_widths, missed, confirmation)

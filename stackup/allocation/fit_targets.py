@@ -159,6 +159,8 @@ class FitTrials:
         def margin(scale: float) -> float:
             return self._margin(scaled(scale))
 
+        if self._margin(scaled(0.0)) <= -UNLIMITED_FACTOR:  # the loop does not close, for which any may be to blame
+            is_scaled = self.problem.movable
         if not is_scaled.any():
             return h, margin(1.0), _USUAL_RATIO
         low, high = (0.0, 1.0) if margin(1.0) < 0 else (1.0, 2.0)

@@ -47,12 +47,15 @@ class Task:
         is_asked = self.method is Accumulation.WORST_CASE
         names = [row.name for row in self.drawing.requirements if is_asked or row.method is Acceptance.WORST_CASE]
         travels = [travel_name(unknown.name) for closure in self.drawing.closures for unknown in closure.adjust]
-        return [*names, *travels, *self._clearances] if names or is_asked else []
+        return [*names, *travels, *self.clearances] if names or is_asked else []
 
-    @property
-    def _clearances(self) -> set[str]:
-        seatings = joints_of(self.drawing).seatings
-        return {clearance_name(contact.joint.label) for seating in seatings for contact in seating.contacts}
+    @cached_property
+    def clearances(self) -> list[str]:
+        """The limits that keep a joint from jamming, alone or together with another."""
+        if not joints_of(self.drawing).seatings:
+            return []
+        further = responses(self.drawing, self.rules).requirements[len(self.drawing.requirements) :]
+        return [name for name in dict.fromkeys(further) if name.startswith(clearance_name(""))]
 
     def is_statistical(self, constraints: Constraints) -> np.ndarray:
         """(M,) the constraints that only stand for a rate of rejects, on which the samples have the last word."""
@@ -114,7 +117,7 @@ class Task:
 
     def _refuse_unsolvable(self, constraints: Constraints) -> None:
         linear = constraints.linear
-        if set(constraints.names) <= self._clearances and not self.fits:
+        if set(constraints.names) <= set(self.clearances) and not self.fits:
             raise ModelError("No requirement has a limit, so there is nothing to hold the tolerances against.")
         for row in linear.curved.intersection(constraints.rows[~constraints.is_rss].tolist()):
             raise ModelError(

@@ -124,13 +124,14 @@ def _summary(allocation: Allocation) -> str:
     loosened, tightened = sum(each > 1 for each in factors), sum(each < 1 for each in factors)
     before, drawing, optimum = allocation.cost_before, allocation.cost_drawing or 0.0, allocation.cost_after or 0.0
     best = "the exact optimum" if allocation.scale is None else f"the exact factor, {allocation.scale:.4g},"
+    beside = "" if allocation.corrected else f"; {best} costs {figures(optimum, 4)}"  # else that optimum does not hold
     if not loosened + tightened:
-        return f"Keep the drawing as it is. Its cost is {figures(before, 4)}; {best} costs {figures(optimum, 4)}."
+        return f"Keep the drawing as it is. Its cost is {figures(before, 4)}{beside}."
     counts = [f"{verb} {count}" for verb, count in (("loosen", loosened), ("tighten", tightened)) if count]
     return (
         f"{' and '.join(counts).capitalize()} of {counted(len(factors), 'tolerance')}. The cost "
         f"{'falls' if drawing < before else 'rises'} from {figures(before, 4)} to {figures(drawing, 4)} "
-        f"({drawing / (before or 1) - 1:+.0%}); {best} costs {figures(optimum, 4)}."
+        f"({drawing / (before or 1) - 1:+.0%}){beside}."
     )
 
 

@@ -114,7 +114,8 @@ def _on_drawings(study: LooseningStudy) -> Iterator[str]:
             yield f"{fit.name}: state its `bolt`. It was taken from this drawing, and would change with it."
     for callout in drawn_callouts(model):
         if changed.intersection(callout.names) and (idle := unused_features(model, callout.placed)):
-            yield f"{callout.placed.check.name} also holds {listed(idle)}, which nothing in the model depends on."
+            name = callout.whole or callout.placed.check.name
+            yield f"{name} also holds {listed(idle)}, which nothing in the model depends on."
 
 
 def _settings(study: LooseningStudy) -> dict[str, str]:

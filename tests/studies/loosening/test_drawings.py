@@ -285,3 +285,17 @@ def test_a_part_that_a_cad_assembly_uses_twice_keeps_one_drawing(loosen):
     tables = rows("features", *features), rows("checks", *checks), rows("joints", *joints), rows("requirements", height)
     found, _ = loosen("".join(tables))
     assert [row["after"] for row in found.values()] == pytest.approx([0.3 / math.sqrt(2)] * 2, rel=1e-3)
+
+
+def test_two_pins_that_jam_together_are_loosened_until_they_use_their_rate(loosen, stackgauge, tmp_path):
+    """Each of the many ways for two tilted pins to jam is rare enough at the first optimum, but their sum is not."""
+    hole, pin = 'size = "8.1 ±0.01", length = 10', 'size = "8 ±0.01", length = 10'
+    checks = position("holes", "H1, H2", "tolerance = 0.02"), position("pins", "P1, P2", "tolerance = 0.02")
+    joints = [f'feature = "cover.{own}", on = "base.{on}"' for own, on in (("A", "A"), ("H1", "P1"), ("H2", "P2"))]
+    shift = 'name = "x", from = "base.P1", to = "cover.H1", measure = "x", tolerance = 1'
+    features = rows("features", *pair(1, hole, pin), *pair(2, hole, pin)).replace(
+        '"plane", k = 1', '"plane", k = -1', 1
+    )
+    loosen(features + rows("checks", *checks) + rows("joints", *joints) + rows("requirements", shift))
+    rejects = 1 - stackgauge("analyze", tmp_path / "new.toml", "--samples", 200_000, "--json").json["yield"]
+    assert 0.00135 / 30 < rejects < 0.00135
