@@ -5,16 +5,17 @@ held, or the drift of a pattern within a composite frame. A motion that no callo
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from stackup.engine.algebra import Number
 from stackup.joints.callouts import Control, Gains, PartCallouts, Reading
-from stackup.joints.precedence import Precedence, linked, normalised, row_space, solution, without_rounding
+from stackup.joints.precedence import Precedence, linked, normalised, product, row_space, solution, without_rounding
 from stackup.model.assembly import Assembly
-from stackup.model.terms import DEGREES_OF_FREEDOM, TRANSLATIONS
+from stackup.model.terms import DEGREES_OF_FREEDOM, ROTATIONS, TRANSLATIONS
 from stackup.variation.overlap import Cell, Overlap
 from stackup.variation.regions import FACE
 from stackup.variation.variables import Coupling, Parameter, Variable, ZoneVariable, size_variable
@@ -24,6 +25,23 @@ from virtualgauge.drawing.frames import Family
 _IN_DEGREES = np.array([1.0] * 3 + [math.degrees(1)] * 3)
 
 
+class RaisedDatum(NamedTuple):
+    """A datum face whose high point carries its frame, and with that the features which are located from it.
+
+    Attributes:
+        components: (c,) the variables' names, each with the number of a component.
+        gains: (2, c + 1) from those and from 1 to the rise of its rim.
+        pushes: how the frames move for each unit of that rise's length.
+    """
+
+    components: Sequence[tuple[str, int]]
+    gains: np.ndarray
+    pushes: Mapping[Parameter, float]
+
+    def rises(self, components: Mapping[str, Sequence[Number]]) -> list[Number]:
+        return product(self.gains, [*(components[name][k] for name, k in self.components), 1.0])
+
+
 class PartVariation:
     """The contributors of one part, coupled to its features' frames.
 
@@ -31,12 +49,17 @@ class PartVariation:
         variables: its callouts, dimensions, datum shifts and measured deviations, by name.
         offsets: how far the frames lie from nominal with all of those at 0, as in an unequal profile.
         overlaps: the sets of zones that limit the same motions.
+        raised: the datum faces that can tilt in their frames.
+        measured_tilts: the frames of the features whose tilt is measured. That raises no high point: a narrow face
+            may lean far more than its callouts allow a disc of its length.
     """
 
     def __init__(self, callouts: PartCallouts, assembly: Assembly, drawn: Mapping[str, Variable]) -> None:
         self._callouts, self._drawn = callouts, drawn
         measured = [reading for reading in callouts.deviations if reading.name in assembly.measured]
         self._unknowns = _Unknowns(callouts, {name for reading in measured for name in reading.rows})
+        tilts = (reading for reading in measured if reading.tolerance.axis in ROTATIONS)
+        self.measured_tilts = {callouts.sites[name].name for reading in tilts for name in reading.rows}
         self._controls = sorted(callouts.controls, key=self._tightness)
         drawing = [*self._unknowns.shifts, *(reading for control in self._controls for reading in control.readings)]
         readings = [*drawing, *measured]
@@ -47,6 +70,7 @@ class PartVariation:
         as_drawn = self._solve(readings, ())
         self.overlaps = list(self._overlaps(drawing, as_drawn))
         self.offsets: dict[Parameter, float] = {}
+        self.raised: list[RaisedDatum] = []
         self._couple(readings, self._solve(readings, measured) if measured else as_drawn)
 
     def _tightness(self, control: Control) -> tuple[float, int]:
@@ -77,17 +101,19 @@ class PartVariation:
             self.variables[name] = replace(variable, frames=tuple(frames[name]))
 
     def _solve(self, readings: Sequence[Reading], measured: Sequence[Reading]) -> np.ndarray:
-        """(unknowns, coordinates + 1) the motions for a unit of each reading's coordinates, and for none."""
+        """(unknowns, columns) the motions for a unit of each reading's coordinates, of each high point, and of none."""
         unknowns, callouts = self._unknowns, self._callouts
         ends = np.cumsum([0, *(len(reading.coordinates) for reading in readings)]).tolist()
-        given = {}
+        given, width = {}, ends[-1] + len(unknowns.heights) + 1
         for reading, start, end in zip(readings, ends, ends[1:], strict=False):
-            given[id(reading)] = np.eye(end - start, ends[-1] + 1, start)
+            given[id(reading)] = np.eye(end - start, width, start)
             given[id(reading)][0, -1] = reading.offset
-        precedence, equations = Precedence(unknowns.count), [np.empty((0, unknowns.count + ends[-1] + 1))]
+        precedence = Precedence(unknowns.count)
+        heights = np.hstack([unknowns.heights, np.eye(len(unknowns.heights), width, ends[-1])])
+        equations = [precedence.take(unknowns.heights) @ heights if len(heights) else heights]
 
         def require(rows: _Rows, values: Iterable[Reading] = ()) -> None:
-            sides = [given[id(reading)] for reading in values] or [np.zeros((len(rows.own), ends[-1] + 1))]
+            sides = [given[id(reading)] for reading in values] or [np.zeros((len(rows.own), width))]
             equations.append(precedence.take(rows.own) @ np.hstack([rows.whole, np.vstack(sides)]))
 
         if unknowns.shifts:
@@ -142,18 +168,23 @@ class PartVariation:
             components += [(reading.name, counts[reading.name] + k) for k in range(len(reading.coordinates))]
             counts[reading.name] += len(reading.coordinates)
         couplings: dict[str, list[Coupling]] = {name: [] for name in self.variables}
+        pushes: list[dict[Parameter, float]] = [{} for _ in self._unknowns.heights]
         for frame, rows in self._unknowns.frames():
             factors = without_rounding(rows @ motions) * _IN_DEGREES[:, None]
             for motion, column in np.argwhere(factors).tolist():
                 axis = DEGREES_OF_FREEDOM[motion]
                 parameter = Parameter("shift" if axis in TRANSLATIONS else "tilt", frame, axis)
-                if column == len(components):
-                    self.offsets[parameter] = factors.item(motion, column)
+                if column >= len(components):
+                    [*pushes, self.offsets][column - len(components)][parameter] = factors.item(motion, column)
                 else:
                     name, component = components[column]
                     couplings[name].append(Coupling(parameter, component, factors.item(motion, column)))
         for name, variable in self.variables.items():
             self.variables[name] = replace(variable, couplings=(*variable.couplings, *couplings[name]))
+        for rows, its_pushes in zip(self._unknowns.rises(self.measured_tilts), pushes, strict=True):
+            gains = without_rounding(rows @ motions)[:, [*range(len(components)), -1]]
+            if gains.any() and its_pushes:
+                self.raised.append(RaisedDatum(components, gains, its_pushes))
 
 
 def _cells(readings: Iterable[Reading]) -> Iterator[Cell]:
@@ -171,7 +202,10 @@ class _Rows(NamedTuple):
 
 
 class _Unknowns:
-    """The motions of a part's features, those of its zones where the datums leave them free, and its datum shifts."""
+    """The motions of a part's features, those of its zones where the datums leave them free, and its datum shifts.
+
+    The last ones, `heights` (h, n), are those of its datums' high points.
+    """
 
     def __init__(self, callouts: PartCallouts, measured: set[str]) -> None:
         self._callouts = callouts
@@ -184,11 +218,19 @@ class _Unknowns:
         free = [self._seen_freedom(control) for control in self.zones]
         sizes = [6] * len(moving) + [motions.shape[1] for motions in free]
         sizes += [sum(len(each.coordinates) for each in self.shifts if each.name == name) for name in by_shift]
-        self.count = sum(sizes)
+        frames = {control.check.datums: control.datum_gains for control in self.zones}
+        self._high_points = [
+            (datums, point)
+            for datums, gains in frames.items()
+            for point in callouts.high_points(gains).values()
+            if moving.intersection(gains)
+        ]
+        self.count = sum(sizes) + len(self._high_points)
         blocks = iter(np.vsplit(np.eye(self.count), np.cumsum(sizes)))
         self._motions = {name: next(blocks) for name in callouts.sites if name in moving}
         self._free = {control: (motions, next(blocks)) for control, motions in zip(self.zones, free, strict=True)}
         self._shifts = {name: next(blocks) for name in by_shift}
+        self.heights = next(blocks)
 
     def motion(self, name: str) -> np.ndarray:
         """(6, n) a feature's shift and tilt in its own axes. Its unknowns count a tilt by the rise at its ends."""
@@ -209,12 +251,21 @@ class _Unknowns:
         for site, gains in self._callouts.common:
             yield site.name, np.linalg.solve(site.twist_from_motion, self.twist(gains))
 
+    def rises(self, upright: Collection[str]) -> Iterator[np.ndarray]:
+        """(2, n) for each high point, the rise of its face's rim if the frames `upright` do not tilt."""
+        sites = self._callouts.sites
+        for _, point in self._high_points:
+            yield self.twist({name: rows * (sites[name].name not in upright) for name, rows in point.rises.items()})
+
     def relative(self, readings: Sequence[Gains], control: Control | None, *, shifts: bool = True) -> _Rows:
         """Readings of features, taken in the datum frame of a callout."""
         own = np.vstack([self.twist(rows) for rows in readings])
         if control is None:
             return _Rows(own, own)
         frame = self.twist(control.datum_gains)
+        for (datums, point), height in zip(self._high_points, self.heights, strict=True):
+            if datums == control.check.datums:
+                frame = frame + np.outer(point.push, height)
         for name in dict.fromkeys(reading.name for reading in control.shifts if shifts):
             pieces = [reading.rows for reading in control.shifts if reading.name == name]
             (datum,) = pieces[0]

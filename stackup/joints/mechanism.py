@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, MutableMapping, Sequence
 
-from stackup.engine.algebra import Number
+from stackup.engine.algebra import Number, length, value_of
 from stackup.joints.features import PartVariation
 from stackup.joints.model import joints_of
 from stackup.joints.precedence import product, without_rounding
@@ -14,6 +14,10 @@ from stackup.model.terms import DEGREES_OF_FREEDOM, TRANSLATIONS
 from stackup.variation.variables import Parameter, Variable
 
 Named = list[tuple[str, Number]]
+Rises = list[Sequence[Number]]
+
+HIGH_POINTS = "\nhigh points"
+"""Under which components may hold an amount for each high point, by which it is raised. It then ignores its tilt."""
 
 
 class JointMechanism:
@@ -25,12 +29,14 @@ class JointMechanism:
         overlaps: the sets of zones that limit the same motions.
         shared_floats: the sets of floats that do.
         seated: each located part, after those that it rests on.
+        high_points: the number of datums and contacts that touch at the rim of a tilted face.
     """
 
     def __init__(self, assembly: Assembly, variables: Sequence[Variable]) -> None:
         joints, by_name = joints_of(assembly), {variable.name: variable for variable in variables}
         parts = [PartVariation(callouts, assembly, by_name) for callouts in joints.callouts.values()]
-        self.seated = [SeatedPart(seating, by_name) for seating in joints.seatings]
+        measured_tilts = {frame for part in parts for frame in part.measured_tilts}
+        self.seated = [SeatedPart(seating, by_name, measured_tilts) for seating in joints.seatings]
         own: dict[str, Variable] = {name: variable for part in parts for name, variable in part.variables.items()}
         own |= {each.name: each for part in self.seated for each in part.floats.values()}
         for name, source in joints.sources.items():
@@ -40,6 +46,8 @@ class JointMechanism:
         self.overlaps = [overlap for part in parts for overlap in part.overlaps]
         self.shared_floats = [floats for part in self.seated for floats in part.drawn_together]
         self._offsets = {parameter: offset for part in parts for parameter, offset in part.offsets.items()}
+        self._raised = [datum for part in parts for datum in part.raised]
+        self.high_points = len(self._raised) + sum(len(part.raised) for part in self.seated)
         self._frames, self._nominal = assembly.frames_by_name, nominal_chain(assembly.frames_by_name)
         self._in_loop = {row.frame for row in assembly.tolerances}
 
@@ -50,8 +58,8 @@ class JointMechanism:
         chain: Chain,
         *,
         draws: bool,
-    ) -> tuple[Named, Named]:
-        """Add each part's motion to `deviations`, on which `chain` is built. Returns the margins and the misfits.
+    ) -> tuple[Named, Named, Rises]:
+        """Add each part's motion to `deviations`, on which `chain` is built. Returns margins, misfits and rises.
 
         Where it `draws`, floats that limit each other are drawn anew in `components`, and the margins are exact.
         Otherwise they are linear. A part's free motions are made by the components of `free_motions_key`, if any.
@@ -60,6 +68,22 @@ class JointMechanism:
             deviations[parameter] = deviations.get(parameter, 0.0) + offset
         margins: Named = []
         misfits: Named = []
+        rises: Rises = []
+
+        def height(rise: Sequence[Number]) -> Number:
+            rises.append(rise)
+            amounts = components.get(HIGH_POINTS)
+            return length(*map(value_of, rise)) + amounts[len(rises) - 1] if amounts else length(*rise)
+
+        def touch(part: SeatedPart, inputs: list[Number], *, follows_floats: bool) -> None:
+            for contact in part.raised:
+                if contact.follows_floats == follows_floats:
+                    inputs[contact.place] += height(product(contact.gains, inputs))
+
+        for datum in self._raised:
+            its_height = height(datum.rises(components))
+            for parameter, factor in datum.pushes.items():
+                deviations[parameter] = deviations.get(parameter, 0.0) + its_height * factor
         for part in self.seated:
             seating = part.seating
             motions = [
@@ -70,8 +94,10 @@ class JointMechanism:
                 for each in seating.contacts
             ]
             inputs = part.inputs(motions, components)
+            touch(part, inputs, follows_floats=False)
             margins += part.draw(inputs, components) if draws else part.linear_margins(inputs, components)
             misfits += [] if draws else [(seating.part, misfit) for misfit in part.misfits(inputs)]
+            touch(part, inputs, follows_floats=True)
             motion = part.motion(inputs)
             if amounts := components.get(free_motions_key(seating.part)):
                 free = product(part.free.T, amounts)
@@ -80,7 +106,7 @@ class JointMechanism:
                     for i, (own, extra) in enumerate(zip(motion, free, strict=True))
                 ]
             deviations.update(zip(_parameters(seating.pivot), motion, strict=True))
-        return margins, misfits
+        return margins, misfits, rises
 
     def _motion(self, frame: str, viewer: str, deviations: Mapping[Parameter, Number], chain: Chain) -> list[Number]:
         """A feature's shift and tilt in radians as a frame sees them, in the feature's own nominal axes."""

@@ -5,7 +5,7 @@ how tight it is: whichever is listed first, a dowel locates a cover and its bolt
 """
 
 import math
-from collections.abc import Iterator, Mapping, MutableMapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, MutableMapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -26,6 +26,7 @@ from stackup.variation.zones import Piece, zone_region
 
 _INPUTS = 14
 """Of each contact: the motion of the moving feature, that of the fixed one, and the two sizes."""
+_FLAT = 1e-8
 _SHAPES: dict[int, list[tuple[int, ...]]] = {1: [BAND], 2: [DISC], 3: [BAND, DISC]}
 
 
@@ -45,6 +46,17 @@ class _SharedPlay(NamedTuple):
     is_drawn: bool
 
 
+class RaisedContact(NamedTuple):
+    """A contact with a face that cannot lie flat, as earlier ones hold the part's tilt. It touches at its rim.
+
+    `gains` (k, z) give the rise of that rim from the inputs, and the input `place` is the face's shift outwards.
+    """
+
+    gains: np.ndarray
+    place: int
+    follows_floats: bool
+
+
 class SeatedPart:
     """A seating, solved for the part's shift and tilt at its pivot.
 
@@ -53,9 +65,10 @@ class SeatedPart:
         free: (f, 6) the shifts and tilts, in radians, that no contact takes.
         left: for each joint, the same for the motions that are left after it.
         redundancies: the contacts that hold more than was left to them.
+        raised: the contacts that touch at a high point.
     """
 
-    def __init__(self, seating: Seating, drawn: Mapping[str, Variable]) -> None:
+    def __init__(self, seating: Seating, drawn: Mapping[str, Variable], measured_tilts: Collection[str] = ()) -> None:
         self.seating, self._contacts = seating, seating.contacts
         _, lever, self._twists = scaled_twists([contact.hold for contact in self._contacts])
         self.floats = {i: _float(each, drawn) for i, each in enumerate(self._contacts) if each.name in drawn}
@@ -82,6 +95,7 @@ class SeatedPart:
         self.free = row_space(unheld.free) * self._to_motion
         gains = twist_solution(unheld, [equations])
         self._gains = gains * (self._to_motion * np.repeat([1.0, math.degrees(1)], 3))[:, None]
+        self.raised = list(self._raised(gains, measured_tilts))
         is_shared = any(self.drawn_together) and all(contact.push is None for contact in self._contacts)
         self._misfits = without_rounding(floating[:, :6] @ gains - floating[:, 6:])[: None if is_shared else 0]
 
@@ -142,6 +156,22 @@ class SeatedPart:
                     to_points = np.eye(ends) if ends == len(self._points[i]) else np.full((1, ends), 1 / ends)
                     values = components[self.floats[i].name] = product(np.kron(to_points, self._spread(i).T), its)
                     inputs[self._first[i] : self._first[i] + len(values)] = values
+
+    def _raised(self, gains: np.ndarray, upright: Collection[str]) -> Iterator[RaisedContact]:
+        """The frames `upright` count as not tilted."""
+        counts = np.ones(self._width)
+        for index, contact in enumerate(self._contacts):
+            is_drawn = [site.name not in upright for site in (contact.moving, contact.fixed)]
+            counts[_INPUTS * index : _INPUTS * index + 12] = np.repeat(is_drawn, 6)
+        for index, contact in enumerate(self._contacts):
+            faces = [site.feature.traits.is_face for site in (contact.moving, contact.fixed)]
+            if not (any(faces) and contact.hold.length and (turns := turns_of(index, contact.hold))):
+                continue
+            equations = self._equations([turn._replace(gap=0.0) for turn in turns]) * contact.hold.length / 2
+            rises = (equations[:, :6] @ gains - equations[:, 6:]) * counts
+            if (is_tilted := np.abs(rises) > _FLAT * contact.hold.length).any():
+                follows_floats = bool(is_tilted[:, _INPUTS * len(self._contacts) + 1 :].any())
+                yield RaisedContact(rises * is_tilted, _INPUTS * index + 6 * faces.index(True) + 2, follows_floats)
 
     def _size_margins(self, components: Mapping[str, Sequence[Number]]) -> Iterator[tuple[str, Number]]:
         for i, each in self.floats.items():

@@ -17,14 +17,15 @@ from stackup.linear.estimates import estimates, one_sided_reaches
 from stackup.linear.jacobian import Bound, Jacobian, Response
 from stackup.results.linear_model import LinearModel
 from stackup.results.records import Interval
-from stackup.results.vector_length import divide_or_zero, farthest_points, support
+from stackup.results.vector_length import divide_or_zero, farthest_points, nearest_points, support
 
 _SAMPLES, _MAX_VALUES = 2**14, 2**22
 _TANGENT_MISS = 0.1
 """The tangent stands for the formula while it misses it by less than this part of sigma, or of the worst case."""
 _STEP = 0.25
 """The part by which a tolerance is widened and narrowed to find its effect. It must be large enough to see a jump."""
-_DIRECTIONS, _ROUNDS = 256, 40
+_DIRECTIONS, _CLIMBERS, _ROUNDS = 256, 32, 40
+_STRIDES = np.geomspace(1, 1e-4, 80)
 _FRACTIONS = np.array([1, 0.75, 0.5, 0.25, 0.1, 0.03, 0.01, 1e-3, 1e-4, 1e-5])
 
 
@@ -54,25 +55,18 @@ class FormulaRange:
 
 
 def with_formulas(
-    jacobian: Jacobian,
-    model: LinearModel,
-    responses: Sequence[Response],
-    inputs: Mapping[str, Response],
-    of_inputs: LinearModel,
+    model: LinearModel, responses: Sequence[Response], inputs: "Inputs"
 ) -> tuple[LinearModel, dict[int, FormulaRange]]:
-    """The `model` of these `responses` with the rows of nonlinear formulas corrected, and their ranges by row.
-
-    `of_inputs` is the linear model of the formulas' `inputs`.
-    """
+    """The `model` of these `responses` with the rows of nonlinear formulas corrected, and their ranges by row."""
     changed = {name: getattr(model, name).copy() for name in ("means", "middles", "drift", "spread", "reach")}
     model = replace(model, **changed, sensitivity=model.sensitivity.copy(), covariance=model.covariance.copy())
     model = replace(model, mean_slopes={})
     ranges, curved = {}, set()
-    known = _Inputs(jacobian, inputs, of_inputs)
+    jacobian = inputs.jacobian
     for row, requirement in enumerate(jacobian.loop.assembly.requirements):
         if requirement.name not in jacobian.loop.quantities.formulas:
             continue
-        if (formula := _Formula(requirement.name, known)).is_linear:
+        if (formula := Function(requirement.name, inputs)).is_linear:
             continue
         has_tangent = _correct_rss(model, row, formula, responses[row])
         ranges[row] = formula.range(has_tangent)
@@ -81,7 +75,7 @@ def with_formulas(
     return replace(model, curved=frozenset(curved)), ranges
 
 
-class _Inputs:
+class Inputs:
     """The measures and sizes that formulas read, linearised, and the scatter of the contributors behind them."""
 
     def __init__(self, jacobian: Jacobian, responses: Mapping[str, Response], model: LinearModel) -> None:
@@ -94,9 +88,10 @@ class _Inputs:
         found = estimates(model, [(-np.inf, np.inf)] * len(responses))
         self.worst_cases = {name: estimate.worst_case for name, estimate in zip(responses, found, strict=True)}
 
-    def deviations(self, pieces: np.ndarray, count: int) -> np.ndarray:
-        """(A, 3, count) normal coordinates of these pieces, with the variances and correlations that RSS takes."""
+    def deviations(self, pieces: np.ndarray) -> np.ndarray:
+        """(A, 3, n) normal coordinates of these pieces, with the variances and correlations that RSS takes."""
         jacobian, owners = self.jacobian, self.jacobian.owner[pieces]
+        count = max(512, min(_SAMPLES, _MAX_VALUES // (3 * len(pieces))))
         half = np.random.default_rng(0).standard_normal((len(pieces), 3, count // 2))
         normals = np.concatenate([half, -half], axis=2)
         normals /= normals.std(axis=2, keepdims=True)
@@ -116,8 +111,10 @@ class _Inputs:
         return normals * (np.sqrt(jacobian.variances[pieces]) * self.rms_widths[owners, None])[..., None]
 
 
-class _Formula:
-    """A formula as a function of K coordinates: one for each input, and three for the length of a vector.
+class Function:
+    """A requirement as a function of K coordinates: one for each input, and three for the length of a vector.
+
+    `rises` names further inputs, which come first: by number, the vector whose length is a high point's height.
 
     Attributes:
         pieces: (A,) those of the contributors that move a coordinate.
@@ -125,22 +122,33 @@ class _Formula:
         sensitivities: (K, A, 3) of the coordinates to those pieces.
     """
 
-    def __init__(self, name: str, inputs: _Inputs) -> None:
+    def __init__(self, name: str, inputs: Inputs, rises: Mapping[int, Sequence[str]] | None = None) -> None:
         self.name, self.inputs, self._quantities = name, inputs, inputs.jacobian.loop.quantities
         means, middles, values = list[float](), list[float](), dict[str, Number]()
         self._coordinates: dict[str, int] = {}
-        for each in self._quantities.inputs([name]):
+        rises = rises or {}
+        of_rises = [each for names in rises.values() for each in names]
+
+        def raised(each: str, k: int) -> Number:
+            value: Number = normal(("", self._coordinates[each] + k))
+            lifts = inputs.responses[each].lifts
+            for number, names in rises.items() if lifts.size and each not in of_rises else ():
+                at_mean = length(*(inputs.responses[entry].mean for entry in names))
+                value += (length(*(values[entry] for entry in names)) - at_mean) * lifts.item(k, number)
+            return value
+
+        for each in (*of_rises, *self._quantities.inputs([name])):
             response, row, first = inputs.responses[each], inputs.rows[each], len(means)
             self._coordinates[each] = first
             if response.centre is None:
                 means.append(response.mean)
                 bands = response.sensitivities[0, inputs.jacobian.first_piece, 0]
                 middles.append(response.mean + response.at_worst.offsets[0] + bands @ inputs.jacobian.to_middle)
-                values[each] = normal(("", first))
+                values[each] = raised(each, 0)
             else:
                 means += response.centre.tolist()
                 middles += inputs.model.vectors[row].centre.tolist()
-                size = length(*(normal(("", first + k)) for k in range(3)))
+                size = length(*(raised(each, k) for k in range(3)))
                 values[each] = size if response.sense > 0 else 180 - size
         self.means, self.middles = np.array(means), np.array(middles)
         self._sampled = sensitivities = np.concatenate([inputs.responses[each].sensitivities for each in values])
@@ -163,15 +171,8 @@ class _Formula:
     def range(self, has_tangent: bool) -> FormulaRange:
         """Search for the extremes, from the corners that the cases of the bound point to and from random ones."""
         is_gap = self.name in self._quantities.gaps
-        enclosure, count = None if is_gap else self._enclosure(), len(self.means)
-        scattered = np.random.default_rng(0).standard_normal((_DIRECTIONS, count))
-        directions = divide_or_zero(np.vstack([np.eye(count), np.ones(count), scattered]), self._reach(np.eye(count)))
-        if enclosure:
-            directions = np.vstack([directions, enclosure.slopes[:_DIRECTIONS]])
-        corners = self._corners(directions)
-        mean = np.zeros((1, *corners.shape[1:]))
-        mean[0, :, 0] = np.clip(divide_or_zero(self._mean_shifts(), self.inputs.widths[self.owners]), -1, 1)
-        starts = np.concatenate([np.zeros_like(mean), mean, corners, -corners])
+        enclosure = None if is_gap else self._enclosure()
+        starts = self._starts(*([enclosure.slopes[:_DIRECTIONS]] if enclosure else []))
         (least, at_least), (most, at_most) = (self._ascend(starts, sign) for sign in (-1, 1))
         points = np.zeros((2, len(self.inputs.jacobian.owner), 3))
         points[:, self.pieces] = np.array([at_least, at_most]) * self.inputs.widths[self.owners, None]
@@ -184,12 +185,40 @@ class _Formula:
             most = bound.max if bound.max - most < near else most
         spots: tuple[Response, ...] = ()
         if is_gap:
-            bound, spots = self._of_gap(self._place(np.concatenate([starts, [at_least, at_most]])))
+            bound, spots = self._of_gap(self.place(np.concatenate([starts, [at_least, at_most]])))
             least, most = bound.min, bound.max
         has_corners = any(formula.has_corners for formula in self._quantities.formulas_behind([self.name]).values())
         tolerances = frozenset(self.inputs.model.contributors[owner] for owner in self.owners)
         found = Interval(least, most)
         return FormulaRange(found, points, bound, self._lacks_value, has_corners, has_tangent, tolerances, spots)
+
+    def _starts(self, *further: np.ndarray) -> np.ndarray:
+        """(n, A, 3) the middle, the mean, and the corners along many directions and along `further` ones (m, K)."""
+        count = len(self.means)
+        scattered = np.random.default_rng(0).standard_normal((_DIRECTIONS, count))
+        directions = divide_or_zero(np.vstack([np.eye(count), np.ones(count), scattered]), self._reach(np.eye(count)))
+        corners = self._corners(np.vstack([directions, *further]))
+        mean = np.zeros((1, *corners.shape[1:]))
+        mean[0, :, 0] = np.clip(divide_or_zero(self._mean_shifts(), self.inputs.widths[self.owners]), -1, 1)
+        return np.concatenate([np.zeros_like(mean), mean, corners, -corners])
+
+    def extreme(self, sign: float) -> tuple[float, np.ndarray]:
+        """The greatest value or the least, and its point (A, 3), also where that lies on a kink between corners.
+
+        Many points climb by ever smaller steps (projected subgradients), and so close in on their kinks.
+        """
+        starts, count = self._starts(), len(self.means)
+        ranked = np.argsort(-self._heights(self.place(starts), sign))
+        points = starts[ranked[np.linspace(0, len(ranked) - 1, _CLIMBERS).astype(int)]]
+        sizes, steepest = 1e-4 * self._reach(np.eye(count)), np.zeros(len(self.pieces))
+        for stride in _STRIDES:
+            places, steps = self.place(points)[:, :, None], np.diag(sizes)[:, None]
+            ahead, behind = (self.at((places + side * steps).reshape(count, -1)) for side in (1, -1))
+            rises = divide_or_zero(np.nan_to_num(sign * (ahead - behind)).reshape(-1, count), sizes)
+            slopes = np.tensordot(rises, self._at_worst, 1)
+            steepest = np.maximum(steepest, support(slopes).max(axis=0))
+            points = nearest_points(points + stride * divide_or_zero(slopes, steepest[:, None]))
+        return self._ascend(np.concatenate([starts, points]), sign)
 
     def _of_gap(self, places: np.ndarray) -> tuple[Interval, tuple[Response, ...]]:
         """A gap is the least of linear functions, one for each spot at which the surfaces can come nearest.
@@ -244,7 +273,8 @@ class _Formula:
         """(n, A, 3) the points of the unit bands and zones that carry the coordinates farthest along (n, K)."""
         return farthest_points(np.tensordot(directions, self._at_worst, 1))
 
-    def _place(self, points: np.ndarray) -> np.ndarray:
+    def place(self, points: np.ndarray) -> np.ndarray:
+        """(K, n) the coordinates at points (n, A, 3) of the unit bands and zones."""
         return self.middles[:, None] + np.tensordot(self._at_worst, points, ((1, 2), (1, 2)))
 
     def _heights(self, coordinates: np.ndarray, sign: float) -> np.ndarray:
@@ -255,17 +285,17 @@ class _Formula:
 
     def _ascend(self, starts: np.ndarray, sign: float) -> tuple[float, np.ndarray]:
         """Frank and Wolfe's ascent, which also tries the lines towards all `starts` so as to pass kinks and jumps."""
-        places, count = self._place(starts), len(self.means)
+        places, count = self.place(starts), len(self.means)
         heights = self._heights(places, sign)
         point, height = starts[np.argmax(heights)], heights.max()
         steps = np.diag(1e-4 * self._reach(np.eye(count)))
         for _ in range(_ROUNDS):
-            here = self._place(point[None])
+            here = self.place(point[None])
             rise = np.nan_to_num(sign * (self.at(here + steps) - self.at(here - steps)))
             outwards = divide_or_zero(here[:, 0] - self.middles, steps.diagonal() ** 2)
             neighbours = outwards * (1 - 2 * np.eye(count))
             corners = self._corners(np.vstack([divide_or_zero(rise, steps.diagonal()), outwards, neighbours]))
-            targets = np.hstack([places, self._place(corners)])
+            targets = np.hstack([places, self.place(corners)])
             trials = here[..., None] + (targets - here)[..., None] * _FRACTIONS
             heights = self._heights(trials.reshape(count, -1), sign)
             if not heights.max() > height + 1e-14 * abs(heights.max()):
@@ -276,14 +306,14 @@ class _Formula:
         return float(sign * height), point
 
 
-def _correct_rss(model: LinearModel, row: int, formula: _Formula, response: Response) -> bool:
+def _correct_rss(model: LinearModel, row: int, formula: Function, response: Response) -> bool:
     """Whether the tangent fits. If not, the row gets the formula's mean and sigma over normal inputs.
 
     Each contributor's spread and drift then follow from what a change of its width does, so that the model still
     predicts small changes of the tolerances.
     """
-    inputs, count = formula.inputs, max(512, min(_SAMPLES, _MAX_VALUES // (3 * len(formula.pieces))))
-    deviations = inputs.deviations(formula.pieces, count)
+    inputs = formula.inputs
+    deviations = inputs.deviations(formula.pieces)
     coordinates = formula.means[:, None] + np.tensordot(formula.sensitivities, deviations, 2)
     values = formula.at(coordinates)
     tangent = response.mean + np.tensordot(response.sensitivities[0, formula.pieces], deviations, 2)
@@ -314,7 +344,7 @@ def _correct_rss(model: LinearModel, row: int, formula: _Formula, response: Resp
     return False
 
 
-def _correct_worst_case(model: LinearModel, row: int, found: Interval, formula: _Formula) -> bool:
+def _correct_worst_case(model: LinearModel, row: int, found: Interval, formula: Function) -> bool:
     """Scale the row's reach to the range that was found. Whether that is close to what it was."""
     widths = formula.inputs.widths
     half_range = model.reach[row] @ widths

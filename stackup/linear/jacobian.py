@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stackup.engine.algebra import Dual, Number, gradient_of, value_of
+from stackup.joints.mechanism import HIGH_POINTS
 from stackup.linear.agreement import Agreement
 from stackup.linear.floats import shared_floats
 from stackup.loop.solved import Loop
@@ -20,6 +21,7 @@ from stackup.variation.overlap import Overlap
 from stackup.variation.regions import BAND
 from stackup.variation.variables import SizeVariable, Variable, ZoneVariable
 
+_CANCELLED = 1e-6
 _COLUMNS_AT_ONCE = 1024  # every pose on the way carries this many, so more would take gigabytes in a long loop
 
 
@@ -55,6 +57,8 @@ class Response(NamedTuple):
     sense: float = 1.0
     is_margin: bool = False
     """Whether only its least value matters."""
+    lifts: np.ndarray = np.empty((0, 0))
+    """(1, H) or (3, H) its sensitivities to the heights of the high points, which no tangent describes."""
 
 
 class Jacobian:
@@ -88,11 +92,14 @@ class Jacobian:
         self.widths = np.array([variable.greatest_half_width for variable in loop.variables], float)
 
         components, equations = len(cells), len(loop.at_mean)
-        values, gradients = self._differentiate(components + equations)
-        direct, through_unknowns = np.hsplit(gradients, [components])
-        self._unknown_gradients = -np.linalg.solve(through_unknowns[:equations], direct[:equations])
-        self._values = values[equations:]
-        self._gradients = direct[equations:] + through_unknowns[equations:] @ self._unknown_gradients
+        givens = components + loop.joints.high_points
+        values, gradients = self._differentiate(givens + equations)
+        direct, through_unknowns = np.hsplit(gradients, [givens])
+        of_unknowns = -np.linalg.solve(through_unknowns[:equations], direct[:equations])
+        self._values, self._unknown_gradients = values[equations:], of_unknowns[:, :components]
+        total = direct[equations:] + through_unknowns[equations:] @ of_unknowns
+        self._gradients, lifts = np.hsplit(total, [components])
+        self._lifts = self._merged(lifts)
 
     def requirements(self) -> list[Response]:
         """A response for each requirement."""
@@ -107,6 +114,10 @@ class Jacobian:
     def probes(self) -> dict[str, Response]:
         """The responses of what the formulas of gaps read."""
         return {name: response for name, (response,) in self._outputs("probe").items()}
+
+    def rises(self) -> list[list[Response]]:
+        """For each high point, the coordinates of the vector whose length is its height."""
+        return list(self._outputs("rise").values())
 
     def size(self, name: str) -> Response:
         """The response of a size that a formula reads."""
@@ -176,10 +187,25 @@ class Jacobian:
         found: dict[str, list[Response]] = {}
         for i, row in enumerate(rows):
             name, value = self._labels[row][1], float(self._values[row])
-            found.setdefault(name, []).append(
-                Response(name, -math.inf, math.inf, 1.0, value, sampled[[i]], worst.rows(slice(i, i + 1)))
-            )
+            response = Response(name, -math.inf, math.inf, 1.0, value, sampled[[i]], worst.rows(slice(i, i + 1)))
+            found.setdefault(name, []).append(response._replace(lifts=self._lifts[[row]]))
         return found
+
+    def _merged(self, lifts: np.ndarray) -> np.ndarray:
+        """High points of one tilt count as one. So a face that is both the datum and the contact cancels out."""
+        if not lifts.size:
+            return lifts
+        rows = [i for i, (role, _) in enumerate(self._labels) if role == "rise"]
+        linear = np.column_stack([self._gradients[rows], self._values[rows]])
+        trials = linear @ np.random.default_rng(0).standard_normal((linear.shape[1], 4))
+        heights = np.zeros((lifts.shape[1], 4))
+        np.add.at(heights, [int(self._labels[row][1]) for row in rows], trials**2)
+        scales = np.sqrt(heights.sum(axis=1))
+        shapes = divide_or_zero(heights, scales[:, None] ** 2)
+        first = np.argmax(np.abs(shapes[:, None] - shapes).max(axis=2) < _CANCELLED, axis=1)
+        merged = np.zeros_like(lifts)
+        np.add.at(merged.T, first, (lifts * (scales > _CANCELLED) * divide_or_zero(scales, scales[first])).T)
+        return np.where(np.abs(merged) > _CANCELLED, merged, 0.0)
 
     def by_contributor(self, by_piece: np.ndarray) -> np.ndarray:
         """(C,) sums of (P,) values."""
@@ -197,8 +223,8 @@ class Jacobian:
     def _pass(self, columns: range) -> tuple[np.ndarray, np.ndarray]:
         """The closures' residuals, then the outputs that `_labels` names; and these columns of their gradients.
 
-        The columns are the variables' components, and then the closures' unknowns. A requirement's outputs are its
-        value, and for a length the coordinates of its vectors.
+        The columns are the variables' components, the high points, and the closures' unknowns. A requirement's
+        outputs are its value, and for a length the coordinates of its vectors.
         """
         loop, seeds = self.loop, dict(zip(columns, np.eye(len(columns)), strict=True))
         numbers = count()
@@ -213,6 +239,7 @@ class Jacobian:
             if zone.is_pressed:  # it rests on the hole's wall, so it follows the hole's size
                 radius = zone.radius(components)
                 components[zone.name][0] += radius - value_of(radius)
+        components[HIGH_POINTS] = [seeded(0.0) for _ in range(loop.joints.high_points)]
         state = loop.mechanism.state(components)
         deltas = [seeded(0.0) for _ in loop.at_mean]
         chain = loop.mechanism.chain(state, loop.at_mean.tolist(), deltas, loop.measures_many_frames)
@@ -221,6 +248,7 @@ class Jacobian:
         labelled = [("probe", name, probe.value(chain)) for name, probe in loop.quantities.probes.items()]
         labelled += [("margin", name, margin) for name, margin in state.margins]
         labelled += [("misfit", part, misfit) for part, misfit in state.misfits]
+        labelled += [("rise", str(number), entry) for number, rise in enumerate(state.rises) for entry in rise]
         for row, result in zip(loop.assembly.requirements, results, strict=True):
             vectors = loop.quantities.measurands[row.name].vectors(chain) if row.measure in LENGTHS else ()
             labelled += [("requirement", row.name, output) for output in (result, *chain_of(*vectors))]
@@ -301,7 +329,8 @@ class Jacobian:
         index = int(
             np.argmax(np.linalg.norm(centres, axis=1) + [longest(each) @ self.widths[self.owner] for each in at_worst])
         )
-        bounds = (each.at_worst for each in coordinates[3 * index : 3 * index + 3])
+        chosen = coordinates[3 * index : 3 * index + 3]
+        bounds, lifts = (each.at_worst for each in chosen), np.vstack([each.lifts for each in chosen])
         centre, worst = centres[index], Bound(*map(np.concatenate, zip(*bounds, strict=True)))
         sampled = np.reshape([each.sensitivities for each in coordinates], shape)[index]
         sense = -1.0 if measure == Measure.ANGLE and scalar.mean > 90 else 1.0
@@ -311,7 +340,7 @@ class Jacobian:
             if length > max(3 * sigma, self.loop.mechanism.rounding):
                 return scalar
         centre = centre * (length / (np.linalg.norm(centre) or 1.0))
-        return scalar._replace(sensitivities=sampled, at_worst=worst, centre=centre, sense=sense)
+        return scalar._replace(sensitivities=sampled, at_worst=worst, centre=centre, sense=sense, lifts=lifts)
 
 
 def _pieces(variable: Variable) -> list[tuple[tuple[int, ...], tuple[float, ...]]]:

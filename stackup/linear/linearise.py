@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stackup.linear.estimates import one_sided_reaches
-from stackup.linear.formulas import FormulaRange, with_formulas
+from stackup.linear.formulas import FormulaRange, Inputs, with_formulas
+from stackup.linear.high_points import HighPoints
 from stackup.linear.jacobian import Jacobian, Response
 from stackup.loop.solved import Loop
 from stackup.model.assembly import Assembly
@@ -39,14 +40,18 @@ def requirements_model(
 ) -> tuple[LinearModel, dict[int, FormulaRange]]:
     """The linear model of responses that start with the requirements, and by row the ranges of nonlinear formulas."""
     model, quantities = linear_model(jacobian, responses), jacobian.loop.quantities
-    if not quantities.formulas:
+    if not (quantities.formulas or jacobian.loop.joints.high_points):
         return model, {}
     measures = {response.name: response for response in reversed(responses)} | jacobian.probes()
-    inputs = {
+    high_points = HighPoints(jacobian, measures)
+    inputs = high_points.inputs | {
         name: jacobian.size(name) if name in quantities.sizes else measures[name]
-        for name in quantities.inputs(list(quantities.formulas))
+        for name in quantities.inputs([*quantities.formulas, *high_points.moved])
     }
-    return with_formulas(jacobian, model, responses, inputs, linear_model(jacobian, list(inputs.values())))
+    known = Inputs(jacobian, inputs, linear_model(jacobian, list(inputs.values())))
+    model, ranges = with_formulas(model, responses, known)
+    high_points.correct(model, ranges, known, lambda response: linear_model(jacobian, [response]))
+    return model, ranges
 
 
 def linear_model(jacobian: Jacobian, responses: Sequence[Response]) -> LinearModel:

@@ -29,6 +29,8 @@ class LoopState(NamedTuple):
     """The clearances that are left in its joints, each with the joint's name. It jams if one is negative."""
     misfits: Sequence[tuple[str, Number]] = ()
     """By how much a part's floats disagree about where it is, each with the part's name. In a real one, by nothing."""
+    rises: Sequence[Sequence[Number]] = ()
+    """For each high point of a tilted face, a vector whose length is its height over the face's centre."""
 
 
 AS_WRITTEN = LoopState({}, at_working_temperature=False)
@@ -77,8 +79,8 @@ class Mechanism:
                 deviations[parameter] = deviations.get(parameter, 0.0) + components[variable.name][component] * factor
         state = LoopState(deviations, at_working_temperature=True)
         chain = self.chain(state, [0.0] * len(self.unknowns))
-        margins, misfits = self.joints.seat(components, deviations, chain, draws=draws)
-        return state._replace(margins=margins, misfits=misfits)
+        margins, misfits, rises = self.joints.seat(components, deviations, chain, draws=draws)
+        return state._replace(margins=margins, misfits=misfits, rises=rises)
 
     def chain(
         self, state: LoopState, solution: Sequence[float], deltas: Sequence[Number] = (), caches_poses: bool = False

@@ -82,6 +82,14 @@ def farthest_points(sensitivities: np.ndarray) -> np.ndarray:
     return divide_or_zero(sensitivities * np.where(on_band, [1, 0, 0], [0, 1, 1]), reach)
 
 
+def nearest_points(points: np.ndarray) -> np.ndarray:
+    """The points (..., 3) of the unit pieces that are nearest to these."""
+    shift, tilt = np.abs(points[..., :1]), np.linalg.norm(points[..., 1:], axis=-1, keepdims=True)
+    excess = np.maximum((shift + tilt - 1) / 2, np.maximum(shift, tilt) - 1).clip(min=0)
+    sizes = np.concatenate([shift, tilt, tilt], axis=-1)
+    return points * divide_or_zero((sizes - excess).clip(min=0), sizes)
+
+
 def divide_or_zero(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
     """A quotient that is 0 where there is nothing to divide by."""
     return np.divide(
