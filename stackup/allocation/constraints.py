@@ -67,7 +67,7 @@ class Constraints:
         rows, sides, limits = np.array(ends, dtype=float).reshape(-1, 3).T
         rows = rows.astype(int)
         centres = np.where(by_rss, linear.means, linear.middles)[rows]
-        drift = sides[:, None] * linear.mean_gradient()[rows]
+        drift = sides[:, None] * np.where(by_rss[:, None], linear.mean_gradient(), linear.middle_gradient())[rows]
         gaps = np.where(np.isclose(limits, centres, rtol=1e-13, atol=1e-13), 0.0, limits - centres)
         room = sides * gaps + drift @ linear.half_widths
         factor = np.where(by_rss, 3 * linear.target, 1.0)[rows]

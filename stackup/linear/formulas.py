@@ -60,7 +60,7 @@ def with_formulas(
     """The `model` of these `responses` with the rows of nonlinear formulas corrected, and their ranges by row."""
     changed = {name: getattr(model, name).copy() for name in ("means", "middles", "drift", "spread", "reach")}
     model = replace(model, **changed, sensitivity=model.sensitivity.copy(), covariance=model.covariance.copy())
-    model = replace(model, mean_slopes={})
+    model = replace(model, mean_slopes={}, middle_drifts={})
     ranges, curved = {}, set()
     jacobian = inputs.jacobian
     for row, requirement in enumerate(jacobian.loop.assembly.requirements):
@@ -203,22 +203,33 @@ class Function:
         return np.concatenate([np.zeros_like(mean), mean, corners, -corners])
 
     def extreme(self, sign: float) -> tuple[float, np.ndarray]:
-        """The greatest value or the least, and its point (A, 3), also where that lies on a kink between corners.
-
-        Many points climb by ever smaller steps (projected subgradients), and so close in on their kinks.
-        """
-        starts, count = self._starts(), len(self.means)
+        """The greatest value or the least, and its point (A, 3), also where that lies on a kink between corners."""
+        starts = self._starts()
         ranked = np.argsort(-self._heights(self.place(starts), sign))
-        points = starts[ranked[np.linspace(0, len(ranked) - 1, _CLIMBERS).astype(int)]]
-        sizes, steepest = 1e-4 * self._reach(np.eye(count)), np.zeros(len(self.pieces))
-        for stride in _STRIDES:
+        climbers = starts[ranked[np.linspace(0, len(ranked) - 1, _CLIMBERS).astype(int)]]
+        return self._ascend(np.concatenate([starts, self._climb(climbers, sign, _STRIDES)[0]]), sign)
+
+    def parts(self, extreme: np.ndarray, sign: float) -> np.ndarray:
+        """(C,) how an extreme grows with the logarithm of each contributor's width.
+
+        On a kink, the slope that counts is the mean of those met in crossing it to and fro.
+        """
+        slopes = self._climb(extreme[None], sign, np.full(len(_STRIDES), 1e-3))[1][0]
+        is_at_limit = np.abs(extreme[:, 0]) + np.linalg.norm(extreme[:, 1:], axis=1) > 0.99
+        return sign * np.bincount(self.owners, support(slopes) * is_at_limit, len(self.inputs.widths))
+
+    def _climb(self, points: np.ndarray, sign: float, strides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Where points (n, A, 3) end after a projected subgradient ascent, and their mean slopes on the way."""
+        count, steepest, total = len(self.means), np.zeros(len(self.pieces)), np.zeros(points.shape)
+        sizes = 1e-5 * self._reach(np.eye(count))
+        for stride in strides:
             places, steps = self.place(points)[:, :, None], np.diag(sizes)[:, None]
             ahead, behind = (self.at((places + side * steps).reshape(count, -1)) for side in (1, -1))
-            rises = divide_or_zero(np.nan_to_num(sign * (ahead - behind)).reshape(-1, count), sizes)
+            rises = divide_or_zero(np.nan_to_num(sign * (ahead - behind)).reshape(-1, count), 2 * sizes)
             slopes = np.tensordot(rises, self._at_worst, 1)
-            steepest = np.maximum(steepest, support(slopes).max(axis=0))
+            steepest, total = np.maximum(steepest, support(slopes).max(axis=0)), total + slopes
             points = nearest_points(points + stride * divide_or_zero(slopes, steepest[:, None]))
-        return self._ascend(np.concatenate([starts, points]), sign)
+        return points, total / len(strides)
 
     def _of_gap(self, places: np.ndarray) -> tuple[Interval, tuple[Response, ...]]:
         """A gap is the least of linear functions, one for each spot at which the surfaces can come nearest.

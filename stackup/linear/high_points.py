@@ -17,6 +17,8 @@ from stackup.results.vector_length import divide_or_zero
 
 _STEP = 0.02
 """The part by which a tolerance is widened and narrowed to find its effect."""
+_NOTICED = 0.02
+"""Of the greatest effect of the rims on the worst case, this part may be the search's error."""
 
 
 class HighPoints:
@@ -51,7 +53,7 @@ class HighPoints:
             if name not in self.moved:
                 continue
             rises = {number: self._names[number] for number in self.moved[name]}
-            at_rim = Function(name, inputs, rises)
+            at_rim, drift = Function(name, inputs, rises), model.drift[row].copy()
             _correct_rss(model, row, at_rim, sum(map(len, rises.values())))
             if row in model.vectors:
                 tangent = linearised(_at_longest(at_rim, rises))
@@ -59,6 +61,8 @@ class HighPoints:
                 model.reach[row] = tangent.reach[0]
             else:
                 moves = _correct_worst_case(model, row, at_rim, Function(name, inputs))
+                of_mean = (model.drift[row] - drift) * model.mean_widths(model.half_widths)
+                model.middle_drifts[row] -= divide_or_zero(of_mean, inputs.widths)
                 if row in ranges:
                     ranges[row] = _widened(ranges[row], *moves)
             unit_sigmas = np.sqrt(inputs.jacobian.by_contributor(inputs.jacobian.variances.max(axis=1)))
@@ -111,24 +115,20 @@ def _correct_worst_case(model: LinearModel, row: int, at_rim: Function, at_centr
     (rim_ends, rim_parts), (ends, parts) = _extremes(at_rim), _extremes(at_centre)
     below, above = np.nan_to_num(rim_ends - ends, posinf=0.0, neginf=0.0).tolist()
     half_range = model.reach[row] @ widths + (above - below) / 2
-    reach = model.reach[row] + divide_or_zero(rim_parts - parts, widths)
+    gains = rim_parts - parts
+    of_least, of_greatest = divide_or_zero(gains * (np.abs(gains) > _NOTICED * np.abs(gains).max()), widths)
+    reach = model.reach[row] + (of_greatest - of_least) / 2
     reach = np.where(model.reach[row] < 0, reach, np.maximum(reach, 0.0))
     model.reach[row] = reach * divide_or_zero(half_range, reach @ widths)
     model.middles[row] += (below + above) / 2
+    model.middle_drifts[row] = (of_least + of_greatest) / 2
     return below, above
 
 
 def _extremes(function: Function) -> tuple[np.ndarray, np.ndarray]:
-    """(2,) the least and the greatest value, and (C,) each contributor's part in half their difference."""
-    ends, parts = [], np.zeros(len(function.inputs.widths))
-    owners = np.unique(function.owners)
-    scales = _STEP * np.equal.outer(owners, function.owners)[..., None]
-    for sign in (-1, 1):
-        end, point = function.extreme(sign)
-        wider, narrower = (function.at(function.place(point * (1 + side * scales))) for side in (1, -1))
-        parts[owners] += sign * np.nan_to_num(wider - narrower) / (4 * _STEP)
-        ends.append(end)
-    return np.array(ends), parts
+    """(2,) the least and the greatest value, and (2, C) each contributor's part in them."""
+    (least, at_least), (most, at_most) = function.extreme(-1), function.extreme(1)
+    return np.array([least, most]), np.array([function.parts(at_least, -1), function.parts(at_most, 1)])
 
 
 def _at_longest(function: Function, rises: Mapping[int, list[str]]) -> Response:
@@ -141,7 +141,7 @@ def _at_longest(function: Function, rises: Mapping[int, list[str]]) -> Response:
     for number, names in rises.items():
         rise, lifts = np.array([next(coordinates) for _ in names]), vector.lifts[:, number]
         lean, at_mean = (
-            divide_or_zero(rise, np.linalg.norm(rise, keepdims=True)),
+            divide_or_zero(rise, np.linalg.norm(rise, axis=0)),
             [responses[name].mean for name in names],
         )
         centre = centre + lifts * (lean @ at_mean - np.linalg.norm(at_mean))

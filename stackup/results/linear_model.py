@@ -69,6 +69,7 @@ class LinearModel:
         vectors: by index, the responses that are lengths of vectors. Their sigma is the vector's RMS scatter.
         curved: the formulas whose worst case is right only at `half_widths`, since no tangent predicts it.
         mean_slopes: by index, for a formula without a tangent, (C,) the change of its mean per unit of each size.
+        middle_drifts: by index, where high points move it, (C,) what the middle gains on the mean per unit of `widths`.
     """
 
     requirements: tuple[str, ...]
@@ -93,6 +94,7 @@ class LinearModel:
     vectors: dict[int, VectorLength]
     curved: frozenset[int] = frozenset()
     mean_slopes: dict[int, np.ndarray] = field(default_factory=dict)
+    middle_drifts: dict[int, np.ndarray] = field(default_factory=dict)
 
     def widths(self, h: np.ndarray) -> np.ndarray:
         """(C,) each contributor's greatest half-width, with all its bonus."""
@@ -147,7 +149,12 @@ class LinearModel:
 
     def middle(self, h: np.ndarray) -> np.ndarray:
         """(R,) middles of the worst cases."""
-        return self.middles + self.mean(h) - self.means
+        gained = self._middle_drift() @ (self.widths(h) - self.widths(self.half_widths))
+        return self.middles + self.mean(h) - self.means + gained
+
+    def middle_gradient(self) -> np.ndarray:
+        """(R, T) change of the middles with the half-widths."""
+        return self.mean_gradient() + self._to_drawing(self._middle_drift(), self.half_widths, self.bonus.most)
 
     def worst_reach(self, h: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`reach` with each vector's along its worst direction, and (R,) what its centre loses in that direction."""
@@ -161,6 +168,12 @@ class LinearModel:
     def least_worst_case_cpk(self) -> np.ndarray:
         """(R,) the lowest `worst_case_cpk` among the contributors that affect each response."""
         return np.where(self.reach > 0, self.worst_case_cpk, np.inf).min(axis=1, initial=np.inf)
+
+    def _middle_drift(self) -> np.ndarray:
+        drift = np.zeros(self.drift.shape)
+        for row, its in self.middle_drifts.items():
+            drift[row] = its
+        return drift
 
     def _widths(self, h: np.ndarray, fraction: np.ndarray) -> np.ndarray:
         widths = np.concatenate([h, self.tilts.half_widths(h)])

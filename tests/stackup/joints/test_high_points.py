@@ -144,14 +144,23 @@ def test_a_measured_tilt_raises_nothing():
     assert result.mean == pytest.approx(30, abs=1e-3)
 
 
-@pytest.mark.parametrize("method", ["rss", "worst-case"])
-def test_allocation_tightens_the_fence(method):
+def test_a_face_that_leans_more_than_its_fence_has_no_part_in_the_worst_case():
+    result = study([base(0.06), block(0.2)], JOINTS, [from_fence()], 1000)["x"]
+    shares = {each.name: each.worst_case_share for each in result.contributors}
+    assert shares == pytest.approx({"fence square": 6 / 11, "bore place": 5 / 11, "B square": 0}, abs=0.02)
+
+
+@pytest.mark.parametrize(("method", "side"), [("rss", 0), ("worst-case", 0), ("worst-case", 0.2)])
+def test_allocation_tightens_the_fence_and_not_the_block(method, side):
     requirement = from_fence(tolerance=0.05, method="worst case" if method == "worst-case" else "statistical")
-    result = allocate(with_joints(Assembly([], requirements=[requirement]), [base(), block(0)], JOINTS), method=method)
+    result = allocate(
+        with_joints(Assembly([], requirements=[requirement]), [base(), block(side)], JOINTS), method=method
+    )
     zones = {each.name: 2 * each.half_width for each in result.assembly.tolerances}
     chance = Chance()
     offsets = chance.band(zones["bore place"]) + np.abs(chance.band(zones["fence square"]))
     if method == "worst-case":
         assert 0.045 < (zones["bore place"] + zones["fence square"]) / 2 <= 0.05
+        assert zones.get("B square", 0) == side
     else:
         assert 0.0005 < np.mean(offsets > 0.05) < 0.0016
