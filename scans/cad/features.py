@@ -101,6 +101,13 @@ class Boundary:
         angles = np.sort(np.arctan2(flat[:, 1], flat[:, 0]))
         return math.tau - float(np.diff(angles, append=angles[0] + math.tau).max()) if len(angles) else 0.0
 
+    def span(self, patch: Patch) -> float:
+        """A plane's extent across the direction in which it is narrowest, to three figures: a rectangle's long side."""
+        flat = self.points(patch) @ frame_along(patch[0].axis)[:2].T
+        angles = np.radians(np.arange(180))
+        widths = np.ptp(np.unique(flat, axis=0) @ [np.cos(angles), np.sin(angles)], axis=0)
+        return float(f"{widths[np.argmin(widths.round(6)) - 90]:.3g}")
+
     def is_closed(self, patch: Patch) -> bool:
         """Whether a cylinder or cone goes more than half round, so that it has opposite points."""
         return self.sweep(patch) > 1.02 * math.pi
@@ -110,7 +117,8 @@ class Boundary:
         first, faces = patch[0], entities(patch)
         match first.kind:
             case FaceKind.PLANE:
-                return Feature("", FeatureKind.PLANE, as_vector(centroid(patch)), as_vector(first.axis), faces=faces)
+                centre, axis = as_vector(centroid(patch)), as_vector(first.axis)
+                return Feature("", FeatureKind.PLANE, centre, axis, length=self.span(patch) or None, faces=faces)
             case FaceKind.SPHERE:
                 centre, size = as_vector(first.origin), exact(2 * first.radius)
                 return Feature("", FeatureKind.SPHERE, centre, size=size, internal=not first.is_external, faces=faces)

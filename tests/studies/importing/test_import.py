@@ -217,6 +217,21 @@ def test_an_assembly_gives_placements_joints_and_fits(tmp_path):
     assert api.import_cad(tmp_path / "pair.stp", target).data["changes"] == []
 
 
+def test_an_imported_seat_tilts_what_stands_on_it(tmp_path):
+    mount.write_assembly(tmp_path / "pair.stp")
+    api.import_cad(tmp_path / "pair.stp", target := tmp_path / "m.toml").write()
+    faces = {(each.part, each.feature.name): each.feature for each in read_model(target).features}
+    assert faces["mount 1", "plane 1"].length == 80
+    rows = (
+        '[[checks]]\npart = "base"\nname = "seat"\nkind = "profile"\nfeatures = "plane 2"\ntolerance = 0.1\n'
+        'datums = "plane 1"\n'
+        '[[requirements]]\nname = "lean"\nfrom = "base.plane 1"\nto = "mount 1.plane 2"\nmeasure = "ry"\n'
+    )
+    target.write_text(f"{target.read_text('utf-8')}\n{rows}", "utf-8")
+    [lean] = api.analyze(target, samples=500).data["requirements"]
+    assert lean["worst_case"]["max"] == pytest.approx(np.degrees(0.1 / 200), rel=1e-3)
+
+
 QIF = """<QIFDocument xmlns="http://qifstandards.org/xsd/qif3"><FileUnits><PrimaryUnits>
 <LinearUnit><UnitName>inch</UnitName><UnitConversion><Factor>0.0254</Factor></UnitConversion></LinearUnit>
 <PMILinearUnit><UnitName>mm</UnitName><UnitConversion><Factor>0.001</Factor></UnitConversion></PMILinearUnit>
