@@ -60,7 +60,7 @@ def gap_limits(assembly: Assembly, rules: DrawingRules, names: Collection[str]) 
     if not any(row.measure is Measure.GAP and row.name in names for row in assembly.requirements):
         return []
     jacobian, margins = Jacobian(Loop(assembly)), list[Response]()
-    requirements = jacobian.requirements()
+    requirements, by_rims = jacobian.requirements(), list[np.ndarray]()
     for row, found in requirements_model(jacobian, requirements)[1].items():
         gap = requirements[row]
         if gap.name in names and found.spots:
@@ -70,11 +70,13 @@ def gap_limits(assembly: Assembly, rules: DrawingRules, names: Collection[str]) 
             )
             margins += [spot._replace(lower=gap.lower, is_margin=True) for spot in found.spots]
             margins.append(mirrored._replace(lower=-gap.upper, is_margin=True))
+            of_least, of_greatest = np.zeros((2, len(jacobian.widths))) if found.by_rims is None else found.by_rims
+            by_rims += [*[-of_least] * len(found.spots), of_greatest]
     if not margins:
         return []
     linear = _with_moving_bands(linear_model(jacobian, margins), jacobian.loop, rules)
     limits, h = Constraints.of(linear, Accumulation.WORST_CASE), linear.half_widths
-    reaches = linear.worst_case_gradient(h)[limits.rows]
+    reaches = replace(linear, reach=linear.reach + by_rims).worst_case_gradient(h)[limits.rows]
     slopes = reaches + limits.drift
     slopes[np.abs(slopes) < _SLOPE_ERROR * np.abs(reaches).max(axis=1, keepdims=True)] = 0.0
     rooms = limits.room - limits.demand(h) + slopes @ h

@@ -5,7 +5,7 @@ held, or the drift of a pattern within a composite frame. A motion that no callo
 """
 
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from stackup.engine.algebra import Number
 from stackup.joints.callouts import Control, Gains, PartCallouts, Reading
 from stackup.joints.precedence import Precedence, linked, normalised, product, row_space, solution, without_rounding
 from stackup.model.assembly import Assembly
-from stackup.model.terms import DEGREES_OF_FREEDOM, ROTATIONS, TRANSLATIONS
+from stackup.model.terms import DEGREES_OF_FREEDOM, TRANSLATIONS
 from stackup.variation.overlap import Cell, Overlap
 from stackup.variation.regions import FACE
 from stackup.variation.variables import Coupling, Parameter, Variable, ZoneVariable, size_variable
@@ -50,16 +50,15 @@ class PartVariation:
         offsets: how far the frames lie from nominal with all of those at 0, as in an unequal profile.
         overlaps: the sets of zones that limit the same motions.
         raised: the datum faces that can tilt in their frames.
-        measured_tilts: the frames of the features whose tilt is measured. That raises no high point: a narrow face
-            may lean far more than its callouts allow a disc of its length.
+        measured: the names of its measured deviations. They raise no high point, since a narrow face may lean far
+            more than its callouts allow a disc of its length.
     """
 
     def __init__(self, callouts: PartCallouts, assembly: Assembly, drawn: Mapping[str, Variable]) -> None:
         self._callouts, self._drawn = callouts, drawn
         measured = [reading for reading in callouts.deviations if reading.name in assembly.measured]
         self._unknowns = _Unknowns(callouts, {name for reading in measured for name in reading.rows})
-        tilts = (reading for reading in measured if reading.tolerance.axis in ROTATIONS)
-        self.measured_tilts = {callouts.sites[name].name for reading in tilts for name in reading.rows}
+        self.measured = [reading.name for reading in measured]
         self._controls = sorted(callouts.controls, key=self._tightness)
         drawing = [*self._unknowns.shifts, *(reading for control in self._controls for reading in control.readings)]
         readings = [*drawing, *measured]
@@ -181,8 +180,9 @@ class PartVariation:
                     couplings[name].append(Coupling(parameter, component, factors.item(motion, column)))
         for name, variable in self.variables.items():
             self.variables[name] = replace(variable, couplings=(*variable.couplings, *couplings[name]))
-        for rows, its_pushes in zip(self._unknowns.rises(self.measured_tilts), pushes, strict=True):
-            gains = without_rounding(rows @ motions)[:, [*range(len(components)), -1]]
+        is_drawn = [*(name not in self.measured for name, _ in components), True]
+        for rows, its_pushes in zip(self._unknowns.rises(), pushes, strict=True):
+            gains = without_rounding(rows @ motions)[:, [*range(len(components)), -1]] * is_drawn
             if gains.any() and its_pushes:
                 self.raised.append(RaisedDatum(components, gains, its_pushes))
 
@@ -251,11 +251,9 @@ class _Unknowns:
         for site, gains in self._callouts.common:
             yield site.name, np.linalg.solve(site.twist_from_motion, self.twist(gains))
 
-    def rises(self, upright: Collection[str]) -> Iterator[np.ndarray]:
-        """(2, n) for each high point, the rise of its face's rim if the frames `upright` do not tilt."""
-        sites = self._callouts.sites
-        for _, point in self._high_points:
-            yield self.twist({name: rows * (sites[name].name not in upright) for name, rows in point.rises.items()})
+    def rises(self) -> list[np.ndarray]:
+        """(2, n) for each high point, the rise of its face's rim."""
+        return [self.twist(point.rises) for _, point in self._high_points]
 
     def relative(self, readings: Sequence[Gains], control: Control | None, *, shifts: bool = True) -> _Rows:
         """Readings of features, taken in the datum frame of a callout."""

@@ -114,14 +114,26 @@ def _on_face(other: Site, face: Site) -> Hold | None:
     if other.shape in _ROUND and not (other.feature.is_external or is_point):
         return None
     side = 1.0 if other.feature.is_external else -1.0
+    middle = _over(other, face)
     hold = Hold(
-        point=face.centre if is_point else other.centre,
+        point=face.centre if is_point else middle,
         places=normal[None],
-        gap=normal * (normal @ (face.centre - other.centre) + side * other.radius),
+        gap=normal * (normal @ (face.centre - middle) + side * other.radius),
         growth=np.array([normal * side / 2 * traits.has_size, np.zeros(3)]),
         is_reversed=other.shape is Shape.PLANE and other.axis @ normal > 0,
     )
-    return hold if is_point else _aligned_with_face(hold, other, face)
+    if is_point:
+        return hold
+    aligned = _aligned_with_face(hold, other, face)
+    return replace(aligned, length=min(aligned.length, face.length or math.inf))
+
+
+def _over(other: Site, face: Site) -> np.ndarray:
+    """The middle of what a shaft or tab has against a face. That is its own, unless it is the longer."""
+    if not 0 < face.length < other.length:
+        return other.centre
+    along, room = other.across if other.feature.traits.is_flat else other.axis[None], (other.length - face.length) / 2
+    return other.centre + np.clip(along @ (face.centre - other.centre), -room, room) @ along
 
 
 def _aligned_with_face(hold: Hold, other: Site, face: Site) -> Hold:

@@ -11,7 +11,7 @@ from stackup.joints.seating import SeatedPart
 from stackup.kinematics import Chain, nominal_chain
 from stackup.model.assembly import Assembly
 from stackup.model.terms import DEGREES_OF_FREEDOM, TRANSLATIONS
-from stackup.variation.variables import Parameter, Variable
+from stackup.variation.variables import Parameter, Variable, coupled
 
 Named = list[tuple[str, Number]]
 Rises = list[Sequence[Number]]
@@ -35,8 +35,7 @@ class JointMechanism:
     def __init__(self, assembly: Assembly, variables: Sequence[Variable]) -> None:
         joints, by_name = joints_of(assembly), {variable.name: variable for variable in variables}
         parts = [PartVariation(callouts, assembly, by_name) for callouts in joints.callouts.values()]
-        measured_tilts = {frame for part in parts for frame in part.measured_tilts}
-        self.seated = [SeatedPart(seating, by_name, measured_tilts) for seating in joints.seatings]
+        self.seated = [SeatedPart(seating, by_name) for seating in joints.seatings]
         own: dict[str, Variable] = {name: variable for part in parts for name, variable in part.variables.items()}
         own |= {each.name: each for part in self.seated for each in part.floats.values()}
         for name, source in joints.sources.items():
@@ -46,6 +45,7 @@ class JointMechanism:
         self.overlaps = [overlap for part in parts for overlap in part.overlaps]
         self.shared_floats = [floats for part in self.seated for floats in part.drawn_together]
         self._offsets = {parameter: offset for part in parts for parameter, offset in part.offsets.items()}
+        self._measured = [part.variables[name] for part in parts for name in part.measured]
         self._raised = [datum for part in parts for datum in part.raised]
         self.high_points = len(self._raised) + sum(len(part.raised) for part in self.seated)
         self._frames, self._nominal = assembly.frames_by_name, nominal_chain(assembly.frames_by_name)
@@ -69,6 +69,7 @@ class JointMechanism:
         margins: Named = []
         misfits: Named = []
         rises: Rises = []
+        as_measured = coupled(self._measured if self.high_points else (), components)
 
         def height(rise: Sequence[Number]) -> Number:
             rises.append(rise)
@@ -78,7 +79,9 @@ class JointMechanism:
         def touch(part: SeatedPart, inputs: list[Number], *, follows_floats: bool) -> None:
             for contact in part.raised:
                 if contact.follows_floats == follows_floats:
-                    inputs[contact.place] += height(product(contact.gains, inputs))
+                    ends = ((each.moving.name, each.fixed.name) for each in part.seating.contacts)
+                    left_out = [[*_own(a, as_measured), *_own(b, as_measured)] for a, b in ends if as_measured]
+                    inputs[contact.place] += height(contact.rise(inputs, left_out))
 
         for datum in self._raised:
             its_height = height(datum.rises(components))
@@ -111,8 +114,7 @@ class JointMechanism:
     def _motion(self, frame: str, viewer: str, deviations: Mapping[Parameter, Number], chain: Chain) -> list[Number]:
         """A feature's shift and tilt in radians as a frame sees them, in the feature's own nominal axes."""
         if self._frames[frame].parent == viewer and frame not in self._in_loop:
-            own = [deviations.get(parameter, 0.0) for parameter in _parameters(frame)]
-            return [*own[:3], *(tilt * math.radians(1) for tilt in own[3:])]
+            return _own(frame, deviations)
         nominal = self._nominal.relative_pose(viewer, frame)
         axes = without_rounding(nominal[:3, :3].T)
         shift = [
@@ -126,6 +128,12 @@ class JointMechanism:
 def free_motions_key(part: str) -> str:
     """Under which components may hold amounts of a part's free motions. No tolerance has a line break in its name."""
     return f"{part}\nfree"
+
+
+def _own(frame: str, deviations: Mapping[Parameter, Number]) -> list[Number]:
+    """A frame's shift from its parent, and its tilt in radians."""
+    own = [deviations.get(parameter, 0.0) for parameter in _parameters(frame)]
+    return [*own[:3], *(tilt * math.radians(1) for tilt in own[3:])]
 
 
 def _parameters(frame: str) -> list[Parameter]:

@@ -5,7 +5,7 @@ how tight it is: whichever is listed first, a dowel locates a cover and its bolt
 """
 
 import math
-from collections.abc import Collection, Iterator, Mapping, MutableMapping, Sequence
+from collections.abc import Iterator, Mapping, MutableMapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -56,6 +56,14 @@ class RaisedContact(NamedTuple):
     place: int
     follows_floats: bool
 
+    def rise(self, inputs: Sequence[Number], left_out: Sequence[Sequence[Number]]) -> list[Number]:
+        """Without the motions `left_out`, which has each contact's twelve."""
+        inputs = list(inputs)
+        for index, motions in enumerate(left_out):
+            for place, motion in enumerate(motions, start=_INPUTS * index):
+                inputs[place] = inputs[place] - motion
+        return product(self.gains, inputs)
+
 
 class SeatedPart:
     """A seating, solved for the part's shift and tilt at its pivot.
@@ -68,7 +76,7 @@ class SeatedPart:
         raised: the contacts that touch at a high point.
     """
 
-    def __init__(self, seating: Seating, drawn: Mapping[str, Variable], measured_tilts: Collection[str] = ()) -> None:
+    def __init__(self, seating: Seating, drawn: Mapping[str, Variable]) -> None:
         self.seating, self._contacts = seating, seating.contacts
         _, lever, self._twists = scaled_twists([contact.hold for contact in self._contacts])
         self.floats = {i: _float(each, drawn) for i, each in enumerate(self._contacts) if each.name in drawn}
@@ -95,7 +103,7 @@ class SeatedPart:
         self.free = row_space(unheld.free) * self._to_motion
         gains = twist_solution(unheld, [equations])
         self._gains = gains * (self._to_motion * np.repeat([1.0, math.degrees(1)], 3))[:, None]
-        self.raised = list(self._raised(gains, measured_tilts))
+        self.raised = list(self._raised(gains))
         is_shared = any(self.drawn_together) and all(contact.push is None for contact in self._contacts)
         self._misfits = without_rounding(floating[:, :6] @ gains - floating[:, 6:])[: None if is_shared else 0]
 
@@ -157,19 +165,16 @@ class SeatedPart:
                     values = components[self.floats[i].name] = product(np.kron(to_points, self._spread(i).T), its)
                     inputs[self._first[i] : self._first[i] + len(values)] = values
 
-    def _raised(self, gains: np.ndarray, upright: Collection[str]) -> Iterator[RaisedContact]:
-        """The frames `upright` count as not tilted."""
-        counts = np.ones(self._width)
+    def _raised(self, gains: np.ndarray) -> Iterator[RaisedContact]:
         for index, contact in enumerate(self._contacts):
-            is_drawn = [site.name not in upright for site in (contact.moving, contact.fixed)]
-            counts[_INPUTS * index : _INPUTS * index + 12] = np.repeat(is_drawn, 6)
-        for index, contact in enumerate(self._contacts):
-            faces = [site.feature.traits.is_face for site in (contact.moving, contact.fixed)]
-            if not (any(faces) and contact.hold.length and (turns := turns_of(index, contact.hold))):
+            sites, turns = (contact.moving, contact.fixed), turns_of(index, contact.hold)
+            faces = [site.feature.traits.is_face for site in sites]
+            span = min((site.length for site in sites if site.length), default=0.0)
+            if not (any(faces) and span and turns):
                 continue
-            equations = self._equations([turn._replace(gap=0.0) for turn in turns]) * contact.hold.length / 2
-            rises = (equations[:, :6] @ gains - equations[:, 6:]) * counts
-            if (is_tilted := np.abs(rises) > _FLAT * contact.hold.length).any():
+            equations = self._equations([turn._replace(gap=0.0) for turn in turns]) * span / 2
+            rises = equations[:, :6] @ gains - equations[:, 6:]
+            if (is_tilted := np.abs(rises) > _FLAT * span).any():
                 follows_floats = bool(is_tilted[:, _INPUTS * len(self._contacts) + 1 :].any())
                 yield RaisedContact(rises * is_tilted, _INPUTS * index + 6 * faces.index(True) + 2, follows_floats)
 

@@ -6,6 +6,7 @@ average. So the worst case is searched for, and where the tangent does not fit, 
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,8 @@ _TANGENT_MISS = 0.1
 _STEP = 0.25
 """The part by which a tolerance is widened and narrowed to find its effect. It must be large enough to see a jump."""
 _DIRECTIONS, _CLIMBERS, _ROUNDS = 256, 32, 40
+_TIE = 1e-6
+"""Of equal extremes, this prefers one with its high points raised. Its slopes also hold for wider tolerances."""
 _STRIDES = np.geomspace(1, 1e-4, 80)
 _FRACTIONS = np.array([1, 0.75, 0.5, 0.25, 0.1, 0.03, 0.01, 1e-3, 1e-4, 1e-5])
 
@@ -42,6 +45,7 @@ class FormulaRange:
         has_tangent: RSS is that of its tangent, and not from its moments.
         tolerances: the contributors that move its inputs, also those whose effect no sample shows.
         spots: of a gap, the linear responses of which it is the least. The first has the lowest maximum.
+        by_rims: (2, C) what high points add to its two ends, per unit of each contributor's width.
     """
 
     found: Interval
@@ -52,6 +56,20 @@ class FormulaRange:
     has_tangent: bool
     tolerances: frozenset[str]
     spots: tuple[Response, ...] = ()
+    by_rims: np.ndarray | None = None
+
+
+class Extreme(NamedTuple):
+    """A function's greatest or least value.
+
+    Attributes:
+        slopes: (K,) of its tangent there. On a kink, the mean of those that are met in crossing it to and fro.
+        parts: (C,) how the value grows with the logarithm of each contributor's width.
+    """
+
+    value: float
+    slopes: np.ndarray
+    parts: np.ndarray
 
 
 def with_formulas(
@@ -118,6 +136,7 @@ class Function:
 
     Attributes:
         pieces: (A,) those of the contributors that move a coordinate.
+        rises: the number of coordinates that belong to high points.
         means, middles: (K,) the coordinates at the means, and in the middle of the worst case.
         sensitivities: (K, A, 3) of the coordinates to those pieces.
     """
@@ -128,6 +147,7 @@ class Function:
         self._coordinates: dict[str, int] = {}
         rises = rises or {}
         of_rises = [each for names in rises.values() for each in names]
+        self.rises = len(of_rises)
 
         def raised(each: str, k: int) -> Number:
             value: Number = normal(("", self._coordinates[each] + k))
@@ -185,7 +205,7 @@ class Function:
             most = bound.max if bound.max - most < near else most
         spots: tuple[Response, ...] = ()
         if is_gap:
-            bound, spots = self._of_gap(self.place(np.concatenate([starts, [at_least, at_most]])))
+            bound, spots = self._of_gap(self._place(np.concatenate([starts, [at_least, at_most]])))
             least, most = bound.min, bound.max
         has_corners = any(formula.has_corners for formula in self._quantities.formulas_behind([self.name]).values())
         tolerances = frozenset(self.inputs.model.contributors[owner] for owner in self.owners)
@@ -202,32 +222,34 @@ class Function:
         mean[0, :, 0] = np.clip(divide_or_zero(self._mean_shifts(), self.inputs.widths[self.owners]), -1, 1)
         return np.concatenate([np.zeros_like(mean), mean, corners, -corners])
 
-    def extreme(self, sign: float) -> tuple[float, np.ndarray]:
-        """The greatest value or the least, and its point (A, 3), also where that lies on a kink between corners."""
-        starts = self._starts()
-        ranked = np.argsort(-self._heights(self.place(starts), sign))
+    def extreme(self, sign: float) -> Extreme:
+        """The greatest value or the least, also where that lies on a kink between corners."""
+        starts, jacobian, widths = self._starts(), self.inputs.jacobian, self.inputs.widths
+        ranked = np.argsort(-self._heights(self._place(starts), sign))
         climbers = starts[ranked[np.linspace(0, len(ranked) - 1, _CLIMBERS).astype(int)]]
-        return self._ascend(np.concatenate([starts, self._climb(climbers, sign, _STRIDES)[0]]), sign)
+        point = self._ascend(np.concatenate([starts, self._climb(climbers, sign, _STRIDES)[0]]), sign)[1]
+        value = self.at(self._place(point[None])).item()
+        slopes = self._climb(point[None], sign, np.full(len(_STRIDES), 1e-3))[1][0]
 
-    def parts(self, extreme: np.ndarray, sign: float) -> np.ndarray:
-        """(C,) how an extreme grows with the logarithm of each contributor's width.
-
-        On a kink, the slope that counts is the mean of those met in crossing it to and fro.
-        """
-        slopes = self._climb(extreme[None], sign, np.full(len(_STRIDES), 1e-3))[1][0]
-        is_at_limit = np.abs(extreme[:, 0]) + np.linalg.norm(extreme[:, 1:], axis=1) > 0.99
-        return sign * np.bincount(self.owners, support(slopes) * is_at_limit, len(self.inputs.widths))
+        # The search lets each coordinate have the whole of a zone that they share. The tangent has it only once.
+        apart = support(np.tensordot(slopes, self._at_worst, 1))
+        bound = jacobian.bound(np.tensordot(slopes, self._bound.plain, 1)[None])
+        together = jacobian.by_contributor(support(bound.sensitivities[0]) * self.inputs.is_free) * widths
+        value += sign * min(together.sum() - apart.sum() + bound.offsets[0] - slopes @ self._bound.offsets, 0.0)
+        is_within = np.abs(point[:, 0]) + np.linalg.norm(point[:, 1:], axis=1) < 0.99
+        parts = np.maximum(together - np.bincount(self.owners, apart * is_within, len(widths)), 0.0)
+        return Extreme(value, sign * slopes, sign * parts)
 
     def _climb(self, points: np.ndarray, sign: float, strides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Where points (n, A, 3) end after a projected subgradient ascent, and their mean slopes on the way."""
-        count, steepest, total = len(self.means), np.zeros(len(self.pieces)), np.zeros(points.shape)
-        sizes = 1e-5 * self._reach(np.eye(count))
+        """Where points (n, A, 3) end after a projected subgradient ascent, and (n, K) their mean slopes on the way."""
+        count, steepest = len(self.means), np.zeros(len(self.pieces))
+        sizes, total = 1e-5 * self._reach(np.eye(count)), np.zeros((len(points), count))
         for stride in strides:
-            places, steps = self.place(points)[:, :, None], np.diag(sizes)[:, None]
+            places, steps = self._place(points)[:, :, None], np.diag(np.maximum(sizes, 1e-9))[:, None]
             ahead, behind = (self.at((places + side * steps).reshape(count, -1)) for side in (1, -1))
-            rises = divide_or_zero(np.nan_to_num(sign * (ahead - behind)).reshape(-1, count), 2 * sizes)
+            rises = np.nan_to_num(sign * (ahead - behind)).reshape(-1, count) / (2 * np.maximum(sizes, 1e-9))
             slopes = np.tensordot(rises, self._at_worst, 1)
-            steepest, total = np.maximum(steepest, support(slopes).max(axis=0)), total + slopes
+            steepest, total = np.maximum(steepest, support(slopes).max(axis=0)), total + rises
             points = nearest_points(points + stride * divide_or_zero(slopes, steepest[:, None]))
         return points, total / len(strides)
 
@@ -284,7 +306,7 @@ class Function:
         """(n, A, 3) the points of the unit bands and zones that carry the coordinates farthest along (n, K)."""
         return farthest_points(np.tensordot(directions, self._at_worst, 1))
 
-    def place(self, points: np.ndarray) -> np.ndarray:
+    def _place(self, points: np.ndarray) -> np.ndarray:
         """(K, n) the coordinates at points (n, A, 3) of the unit bands and zones."""
         return self.middles[:, None] + np.tensordot(self._at_worst, points, ((1, 2), (1, 2)))
 
@@ -292,21 +314,22 @@ class Function:
         """The values times `sign` at coordinates that parts within tolerance can have; -inf where there is none."""
         values = self.at(coordinates)
         self._lacks_value |= bool(np.isnan(values).any())
-        return np.where(np.isnan(values), -np.inf, sign * values)
+        off_kinks = _TIE * np.abs(coordinates[: self.rises]).sum(axis=0)
+        return np.where(np.isnan(values), -np.inf, sign * values + off_kinks)
 
     def _ascend(self, starts: np.ndarray, sign: float) -> tuple[float, np.ndarray]:
         """Frank and Wolfe's ascent, which also tries the lines towards all `starts` so as to pass kinks and jumps."""
-        places, count = self.place(starts), len(self.means)
+        places, count = self._place(starts), len(self.means)
         heights = self._heights(places, sign)
         point, height = starts[np.argmax(heights)], heights.max()
         steps = np.diag(1e-4 * self._reach(np.eye(count)))
         for _ in range(_ROUNDS):
-            here = self.place(point[None])
+            here = self._place(point[None])
             rise = np.nan_to_num(sign * (self.at(here + steps) - self.at(here - steps)))
             outwards = divide_or_zero(here[:, 0] - self.middles, steps.diagonal() ** 2)
             neighbours = outwards * (1 - 2 * np.eye(count))
             corners = self._corners(np.vstack([divide_or_zero(rise, steps.diagonal()), outwards, neighbours]))
-            targets = np.hstack([places, self.place(corners)])
+            targets = np.hstack([places, self._place(corners)])
             trials = here[..., None] + (targets - here)[..., None] * _FRACTIONS
             heights = self._heights(trials.reshape(count, -1), sign)
             if not heights.max() > height + 1e-14 * abs(heights.max()):

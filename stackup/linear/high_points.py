@@ -17,6 +17,8 @@ from stackup.results.vector_length import divide_or_zero
 
 _STEP = 0.02
 """The part by which a tolerance is widened and narrowed to find its effect."""
+_ACROSS = 0.05
+"""Below this cosine, a high point acts across a vector, and adds too little to show which way its face leans."""
 _NOTICED = 0.02
 """Of the greatest effect of the rims on the worst case, this part may be the search's error."""
 
@@ -30,7 +32,7 @@ class HighPoints:
     """
 
     def __init__(self, jacobian: Jacobian, measures: Mapping[str, Response]) -> None:
-        self._loop, rises = jacobian.loop, jacobian.rises()
+        self._loop, rises = jacobian.loop, jacobian.rises
         self.moved: dict[str, list[int]] = {}
         for row in self._loop.assembly.requirements:
             read = (measures[name] for name in self._loop.quantities.inputs([row.name]) if name in measures)
@@ -54,7 +56,7 @@ class HighPoints:
                 continue
             rises = {number: self._names[number] for number in self.moved[name]}
             at_rim, drift = Function(name, inputs, rises), model.drift[row].copy()
-            _correct_rss(model, row, at_rim, sum(map(len, rises.values())))
+            _correct_rss(model, row, at_rim)
             if row in model.vectors:
                 tangent = linearised(_at_longest(at_rim, rises))
                 model.vectors[row], model.middles[row] = tangent.vectors[0], tangent.middles[0]
@@ -65,17 +67,20 @@ class HighPoints:
                 model.middle_drifts[row] -= divide_or_zero(of_mean, inputs.widths)
                 if row in ranges:
                     ranges[row] = _widened(ranges[row], *moves)
+            if model.reach[row] @ inputs.widths <= self._loop.mechanism.rounding:  # as the gap of faces that touch
+                model.reach[row] = model.spread[row] = model.sensitivity[row] = model.drift[row] = 0.0
             unit_sigmas = np.sqrt(inputs.jacobian.by_contributor(inputs.jacobian.variances.max(axis=1)))
             unsigned = np.maximum(model.reach[row], divide_or_zero(model.spread[row], unit_sigmas))
-            model.sensitivity[row] = np.where(model.sensitivity[row] != 0, model.sensitivity[row], unsigned)
+            is_linear = np.abs(model.sensitivity[row]) > _NOTICED * unsigned
+            model.sensitivity[row] = np.where(is_linear, model.sensitivity[row], unsigned)
 
 
-def _correct_rss(model: LinearModel, row: int, function: Function, rises: int) -> None:
+def _correct_rss(model: LinearModel, row: int, function: Function) -> None:
     """Add the difference in the mean and the variance, and share that out by what each tolerance does to it.
 
-    The first `rises` coordinates are those of the high points. A vector has a mean square in place of both.
+    A vector has a mean square in place of both.
     """
-    inputs, vector = function.inputs, model.vectors.get(row)
+    inputs, rises, vector = function.inputs, function.rises, model.vectors.get(row)
     deviations = inputs.deviations(function.pieces)
     coordinates = function.means[:, None] + np.tensordot(function.sensitivities, deviations, 2)
 
@@ -109,12 +114,14 @@ def _correct_rss(model: LinearModel, row: int, function: Function, rises: int) -
     )
 
 
-def _correct_worst_case(model: LinearModel, row: int, at_rim: Function, at_centre: Function) -> tuple[float, float]:
-    """Move both ends by as much as a search finds that the rims move them. Returns those moves."""
+def _correct_worst_case(
+    model: LinearModel, row: int, at_rim: Function, at_centre: Function
+) -> tuple[float, float, np.ndarray]:
+    """Move both ends by as much as a search finds that the rims move them. Returns those moves, and their slopes."""
     widths = at_rim.inputs.widths
     (rim_ends, rim_parts), (ends, parts) = _extremes(at_rim), _extremes(at_centre)
     below, above = np.nan_to_num(rim_ends - ends, posinf=0.0, neginf=0.0).tolist()
-    half_range = model.reach[row] @ widths + (above - below) / 2
+    half_range = np.maximum(model.reach[row] @ widths + (above - below) / 2, 0.0)
     gains = rim_parts - parts
     of_least, of_greatest = divide_or_zero(gains * (np.abs(gains) > _NOTICED * np.abs(gains).max()), widths)
     reach = model.reach[row] + (of_greatest - of_least) / 2
@@ -122,13 +129,13 @@ def _correct_worst_case(model: LinearModel, row: int, at_rim: Function, at_centr
     model.reach[row] = reach * divide_or_zero(half_range, reach @ widths)
     model.middles[row] += (below + above) / 2
     model.middle_drifts[row] = (of_least + of_greatest) / 2
-    return below, above
+    return below, above, np.array([of_least, of_greatest])
 
 
 def _extremes(function: Function) -> tuple[np.ndarray, np.ndarray]:
     """(2,) the least and the greatest value, and (2, C) each contributor's part in them."""
-    (least, at_least), (most, at_most) = function.extreme(-1), function.extreme(1)
-    return np.array([least, most]), np.array([function.parts(at_least, -1), function.parts(at_most, 1)])
+    least, most = function.extreme(-1), function.extreme(1)
+    return np.array([least.value, most.value]), np.array([least.parts, most.parts])
 
 
 def _at_longest(function: Function, rises: Mapping[int, list[str]]) -> Response:
@@ -136,14 +143,14 @@ def _at_longest(function: Function, rises: Mapping[int, list[str]]) -> Response:
     responses = function.inputs.responses
     vector = responses[function.name]
     assert vector.centre is not None
-    coordinates = iter(function.place(function.extreme(vector.sense)[1][None])[:, 0])
+    slopes = function.extreme(vector.sense).slopes
+    of_rises, direction = iter(slopes), slopes[-3:]
     centre, plain = vector.centre, vector.at_worst.plain
     for number, names in rises.items():
-        rise, lifts = np.array([next(coordinates) for _ in names]), vector.lifts[:, number]
-        lean, at_mean = (
-            divide_or_zero(rise, np.linalg.norm(rise, axis=0)),
-            [responses[name].mean for name in names],
-        )
+        of_rise, lifts = np.array([next(of_rises) for _ in names]), vector.lifts[:, number]
+        if abs(direction @ lifts) < _ACROSS * np.linalg.norm(lifts):
+            continue
+        lean, at_mean = of_rise / (direction @ lifts), [responses[name].mean for name in names]
         centre = centre + lifts * (lean @ at_mean - np.linalg.norm(at_mean))
         height = np.tensordot(lean, [responses[name].at_worst.plain[0] for name in names], 1)
         plain = plain + np.multiply.outer(lifts, height)
@@ -151,7 +158,7 @@ def _at_longest(function: Function, rises: Mapping[int, list[str]]) -> Response:
     return vector._replace(mean=mean, centre=centre, at_worst=function.inputs.jacobian.bound(plain))
 
 
-def _widened(formula: FormulaRange, below: float, above: float) -> FormulaRange:
+def _widened(formula: FormulaRange, below: float, above: float, slopes: np.ndarray) -> FormulaRange:
     """A gap's first spot stands for its greatest value, and all of them for its least."""
 
     def moved(interval: Interval) -> Interval:
@@ -159,4 +166,6 @@ def _widened(formula: FormulaRange, below: float, above: float) -> FormulaRange:
 
     greatest = [spot._replace(mean=spot.mean + above) for spot in formula.spots[:1]]
     spots = (*greatest, *(spot._replace(mean=spot.mean + below) for spot in formula.spots))
-    return replace(formula, found=moved(formula.found), bound=formula.bound and moved(formula.bound), spots=spots)
+    return replace(
+        formula, found=moved(formula.found), bound=formula.bound and moved(formula.bound), spots=spots, by_rims=slopes
+    )

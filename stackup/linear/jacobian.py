@@ -115,9 +115,16 @@ class Jacobian:
         """The responses of what the formulas of gaps read."""
         return {name: response for name, (response,) in self._outputs("probe").items()}
 
+    @cached_property
     def rises(self) -> list[list[Response]]:
         """For each high point, the coordinates of the vector whose length is its height."""
         return list(self._outputs("rise").values())
+
+    @cached_property
+    def _heights(self) -> np.ndarray:
+        """(H,) how far each high point can rise, at most."""
+        stacked = (np.concatenate([each.at_worst.sensitivities for each in rise]) for rise in self.rises)
+        return np.array([longest(each) @ self.widths[self.owner] for each in stacked])
 
     def size(self, name: str) -> Response:
         """The response of a size that a formula reads."""
@@ -326,21 +333,21 @@ class Jacobian:
         centres = np.reshape([each.mean for each in coordinates], (-1, 3))
         shape = (len(centres), 3, len(self.owner), 3)
         at_worst = np.reshape([each.at_worst.sensitivities for each in coordinates], shape)
-        index = int(
-            np.argmax(np.linalg.norm(centres, axis=1) + [longest(each) @ self.widths[self.owner] for each in at_worst])
-        )
-        chosen = coordinates[3 * index : 3 * index + 3]
-        bounds, lifts = (each.at_worst for each in chosen), np.vstack([each.lifts for each in chosen])
+        lifts = np.reshape([each.lifts for each in coordinates], (len(centres), 3, len(self._heights)))
+        lifted = np.linalg.norm(lifts, axis=1) @ self._heights
+        reaches = [longest(each) @ self.widths[self.owner] for each in at_worst]
+        index = int(np.argmax(np.linalg.norm(centres, axis=1) + lifted + reaches))
+        bounds = (each.at_worst for each in coordinates[3 * index : 3 * index + 3])
         centre, worst = centres[index], Bound(*map(np.concatenate, zip(*bounds, strict=True)))
         sampled = np.reshape([each.sensitivities for each in coordinates], shape)[index]
         sense = -1.0 if measure == Measure.ANGLE and scalar.mean > 90 else 1.0
         length = scalar.mean if sense > 0 else 180 - scalar.mean
         if measure not in (Measure.OFFSET, Measure.RADIAL):
             sigma = math.sqrt(self.variance(sampled) @ self.widths**2)
-            if length > max(3 * sigma, self.loop.mechanism.rounding):
+            if length > max(3 * sigma + lifted[index], self.loop.mechanism.rounding):
                 return scalar
         centre = centre * (length / (np.linalg.norm(centre) or 1.0))
-        return scalar._replace(sensitivities=sampled, at_worst=worst, centre=centre, sense=sense, lifts=lifts)
+        return scalar._replace(sensitivities=sampled, at_worst=worst, centre=centre, sense=sense, lifts=lifts[index])
 
 
 def _pieces(variable: Variable) -> list[tuple[tuple[int, ...], tuple[float, ...]]]:

@@ -11,7 +11,7 @@ from stackup.kinematics import AxisRotation, Chain, Step, Translation
 from stackup.model.assembly import Assembly
 from stackup.model.tables import Adjustment, Frame
 from stackup.model.terms import ROTATIONS, TRANSLATIONS
-from stackup.variation.variables import Parameter, Variable, temperature_parameter
+from stackup.variation.variables import Parameter, Variable, coupled, temperature_parameter
 
 REFERENCE_TEMPERATURE = 20.0
 """°C, at which drawings hold (ISO 1)."""
@@ -53,7 +53,8 @@ class Mechanism:
             [getattr(assembly.frames_by_name[unknown.frame], unknown.axis) for unknown in self.unknowns], float
         )
         self.extent = sum(abs(frame.x) + abs(frame.y) + abs(frame.z) for frame in assembly.frames) or 1.0
-        self.rounding = 1e-12 * max(self.extent, 1.0, *(abs(row.nominal or 0.0) for row in assembly.tolerances))
+        precision = 1e-9 if joints.high_points else 1e-12  # a rim meets its face only to first order
+        self.rounding = precision * max(self.extent, 1.0, *(abs(row.nominal or 0.0) for row in assembly.tolerances))
         self._expansions, self._temperatures = dict[Parameter, float](), dict[Parameter, float]()
         for frame in assembly.frames:
             if frame.expansion is not None:
@@ -73,10 +74,7 @@ class Mechanism:
         return self._state(components, draws=True)
 
     def _state(self, components: dict[str, Sequence[Number]], *, draws: bool) -> LoopState:
-        deviations: dict[Parameter, Number] = {}
-        for variable in self.variables:
-            for parameter, component, factor in variable.couplings:
-                deviations[parameter] = deviations.get(parameter, 0.0) + components[variable.name][component] * factor
+        deviations = coupled(self.variables, components)
         state = LoopState(deviations, at_working_temperature=True)
         chain = self.chain(state, [0.0] * len(self.unknowns))
         margins, misfits, rises = self.joints.seat(components, deviations, chain, draws=draws)

@@ -1,7 +1,7 @@
 """The contributors of an assembly: its tolerances with any measured variation put in, and the derived tilts."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -172,6 +172,15 @@ class ZoneVariable(_Contributor):
 
 
 Variable = SizeVariable | ZoneVariable
+
+
+def coupled(variables: Iterable[Variable], components: Mapping[str, Sequence[Number]]) -> dict[Parameter, Number]:
+    """How far these variables move each parameter, when they have these components."""
+    deviations: dict[Parameter, Number] = {}
+    for variable in variables:
+        for parameter, component, factor in variable.couplings:
+            deviations[parameter] = deviations.get(parameter, 0.0) + components[variable.name][component] * factor
+    return deviations
 
 
 def drawing_variables(assembly: Assembly) -> list[Variable]:

@@ -23,7 +23,7 @@ def advice(study: StackupStudy) -> Iterator[str]:
     if study.result.failed and study.result.failed.count:
         if study.result.adjustments or not study.result.joints:
             yield "Some assemblies cannot be closed. Give the adjustments more travel, or tighten what they take up."
-        if study.result.joints:
+        if any(joint.floats for joint in study.result.joints):
             yield "Give each joint that jams more clearance, or tighten the callouts of its features."
     for fit in study.fits:
         yield from fit_advice(fit.result, study.model.units)

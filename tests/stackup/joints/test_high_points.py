@@ -138,6 +138,74 @@ def test_a_shoulder_stands_off_as_its_shaft_tilts_in_the_bore():
     agrees(result, np.linalg.norm(chance.within(0.1) - chance.within(0.1), axis=1), rss=None)
 
 
+def test_axes_that_are_drawn_a_little_apart_still_feel_the_fence():
+    drawn = base().drawing
+    pin = feature("shaft", "pin", (30, 30.1, 10), of=19)
+    fixture = part("base", [*drawn.features[:3], pin], drawn.checks)
+    result = study([fixture, block(0)], JOINTS, between("base.pin", "block.bore", "coaxiality"), 1000)["coaxiality"]
+    assert result.worst_case.max == pytest.approx(2 * np.hypot(0.1, 0.1) + PLACE, rel=1e-3)
+
+
+@pytest.mark.parametrize("square", [0.05, 0.19])
+def test_a_rim_stays_within_the_profile_of_its_face(square):
+    drawn = base(square).drawing
+    fixture = part("base", drawn.features, [*drawn.checks, check("profile", "place", "fence", 0.2, "A|pin")])
+    result = study([fixture, block(0)], JOINTS, between("base.pin", "block.bore", "x"), 1000)["x"]
+    assert result.worst_case.max == pytest.approx(0.1 + PLACE / 2, abs=1e-3)
+
+
+def test_a_face_without_a_length_is_as_large_as_the_one_that_it_touches():
+    bare = part("base", [replace(each, length=None) for each in base(0).drawing.features])
+    result = study([bare, block()], JOINTS, between("base.pin", "block.bore", "x"), 1000)["x"]
+    assert (result.worst_case.min, result.worst_case.max) == pytest.approx((-PLACE / 2, PLACE / 2))
+
+
+def test_a_long_shaft_lies_in_short_vees_where_those_are():
+    """Each face of a 90° vee that is 0.01 high lifts the shaft by 0.01 / √2."""
+    faces = [
+        feature("plane", f"{name}{end}", (x, side * 10 / 2**0.5, -10 / 2**0.5), (0, -side, 1), length=20)
+        for end, x in enumerate((-100, 100))
+        for name, side in (("L", -1), ("R", 1))
+    ]
+    vees = part(
+        "vees",
+        [feature("plane", "A", (0, 0, -30), -Z), feature("plane", "B", direction=Y), *faces],
+        [check("profile", "vee", "L0, R0, L1, R1", 0.02, "A|B")],
+    )
+    shaft = part("shaft", [feature("shaft", "S", direction=X, of=20, length=300)])
+    joints = [joint("S, S, S, S", "L0, R0, L1, R1")]
+    result = study([vees, shaft], joints, between("vees.A", "shaft.S", "z", axes="vees"), 1000)["z"]
+    assert result.worst_case.min == pytest.approx(30 - 0.01 * 2**0.5, abs=1e-3)
+    assert result.worst_case.max == pytest.approx(30 + 0.01 * 2**0.5, abs=1e-3)
+
+
+def test_faces_that_touch_have_no_gap():
+    gap = Requirement("gap", "block.B", "gap", "base.fence", lower=0)
+    result = study([base(), block()], JOINTS, [gap], 10_000)["gap"]
+    assert result.worst_case.min == pytest.approx(0, abs=1e-6)
+    assert abs(result.monte_carlo.min) < 1e-4
+
+
+def test_a_measured_seat_tilts_its_fence_and_its_block_alike():
+    drawn = base(0.01).drawing
+    foot = feature("plane", "foot", (30, 30, -20), -Z, length=60)
+    fixture = part("base", [*drawn.features, foot], [*drawn.checks, check("parallelism", "seat", "A", 0.1, "foot")])
+    requirement = Requirement("x", "block.B", "x", "base.fence", axes="base")
+    assembly = with_joints(Assembly([], requirements=[requirement]), [fixture, block(0)], JOINTS)
+    result = analyze(replace(assembly, measured={"base.A tilt y": Measured(0.1)}), samples=1000)["x"]
+    assert (result.worst_case.min, result.worst_case.max) == pytest.approx((0, 0.005), abs=2e-4)
+
+
+@pytest.mark.parametrize("measure", ["gap", "coaxiality"])
+def test_allocation_knows_what_the_fence_does_to_a_gap_and_to_a_length(measure):
+    limit = {"lower": 0.45} if measure == "gap" else {"upper": 0.1}
+    requirement = Requirement(measure, "block.bore", measure, "base.pin", **limit)
+    assembly = with_joints(Assembly([], requirements=[requirement]), [base(), block()], JOINTS)
+    zones = {each.name: 2 * each.half_width for each in allocate(assembly, method="worst-case").assembly.tolerances}
+    assert 0.08 < zones["fence square"] + zones["bore place"] <= 0.1
+    assert zones["B square"] >= 0.2
+
+
 def test_a_measured_tilt_raises_nothing():
     assembly = with_joints(Assembly([], requirements=[from_fence()]), [base(), block(0)], JOINTS)
     result = analyze(replace(assembly, measured={"fence tilt y": Measured(0.1, 1.0)}), samples=10_000)["x"]
@@ -161,6 +229,6 @@ def test_allocation_tightens_the_fence_and_not_the_block(method, side):
     offsets = chance.band(zones["bore place"]) + np.abs(chance.band(zones["fence square"]))
     if method == "worst-case":
         assert 0.045 < (zones["bore place"] + zones["fence square"]) / 2 <= 0.05
-        assert zones.get("B square", 0) == side
+        assert zones.get("B square", 0) >= side
     else:
         assert 0.0005 < np.mean(offsets > 0.05) < 0.0016

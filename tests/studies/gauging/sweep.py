@@ -17,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
+from scans import InputError
 from studies.cli import main
 from studies.gauging.inspection import Inspection
 from studies.model import read_model
@@ -97,5 +98,10 @@ if __name__ == "__main__":
     options, total = parser.parse_args(), 0
     for file in options.files:
         with tempfile.TemporaryDirectory() as scratch:
-            total += _sweep(Trials(file, scratch, options.points, options.labelled), options.faults, options.seed)
+            try:
+                trials = Trials(file, scratch, options.points, options.labelled)
+            except InputError as error:  # such as a file whose tolerances are only pictures
+                print(f"Left out: {error}")
+                continue
+            total += _sweep(trials, options.faults, options.seed)
     sys.exit(bool(total))
