@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass
 
 from stackup.linear.estimates import LinearEstimate
-from stackup.linear.formulas import FormulaRange
+from stackup.linear.function import FormulaRange
 from stackup.model.tables import Requirement
 from stackup.model.terms import Acceptance
 from stackup.results.records import Interval, MonteCarlo, Rate

@@ -48,12 +48,13 @@ class Reading(NamedTuple):
 
 
 class HighPoint(NamedTuple):
-    """A datum face that is tilted in its frame. The frame lies on its rim, and not on its centre.
+    """A face, the loop's `frame`, that can tilt in its datum frame. That lies on its rim, and not on its centre.
 
-    The sum of `rises` (2, 6) times each feature's twist is a vector whose length is the height of that rim. The frame
-    makes the twist `push` (6,) for each unit of it.
+    The sum of `rises` (2, 6) times each feature's twist is a vector whose length is the height of that rim. The datum
+    frame makes the twist `push` (6,) for each unit of it.
     """
 
+    frame: str
     rises: Gains
     push: np.ndarray
 
@@ -117,17 +118,15 @@ class PartCallouts:
         zones = (control for control in self.controls if control.check.family is not Family.DIMENSION)
         return min((control for control in zones if feature in control.features), key=rank, default=None)
 
-    def high_points(self, datum_gains: Gains) -> dict[str, HighPoint]:
-        """By name, the faces among a frame's datums that it does not lie flat on, such as a secondary one."""
-        found = {}
+    def high_points(self, datum_gains: Gains) -> Iterator[HighPoint]:
+        """The faces among a frame's datums that it does not lie flat on, such as a secondary one."""
         for name, gain in datum_gains.items():
             site = self._every_site[name]
             if site.feature.traits.is_face and site.length:
                 rim = turn_rows(site.across) * site.length / 2
                 rises = {other: rim @ (np.eye(6) * (other == name) - its) for other, its in datum_gains.items()}
                 if np.abs(np.hstack(list(rises.values()))).max() > 1e-6:
-                    found[name] = HighPoint(rises, gain[:, :3] @ site.axis)
-        return found
+                    yield HighPoint(site.name, rises, gain[:, :3] @ site.axis)
 
     @cached_property
     def deviations(self) -> list[Reading]:

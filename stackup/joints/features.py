@@ -29,11 +29,13 @@ class RaisedDatum(NamedTuple):
     """A datum face whose high point carries its frame, and with that the features which are located from it.
 
     Attributes:
+        frame: that of the face.
         components: (c,) the variables' names, each with the number of a component.
         gains: (2, c + 1) from those and from 1 to the rise of its rim.
         pushes: how the frames move for each unit of that rise's length.
     """
 
+    frame: str
     components: Sequence[tuple[str, int]]
     gains: np.ndarray
     pushes: Mapping[Parameter, float]
@@ -181,10 +183,10 @@ class PartVariation:
         for name, variable in self.variables.items():
             self.variables[name] = replace(variable, couplings=(*variable.couplings, *couplings[name]))
         is_drawn = [*(name not in self.measured for name, _ in components), True]
-        for rows, its_pushes in zip(self._unknowns.rises(), pushes, strict=True):
+        for (frame, rows), its_pushes in zip(self._unknowns.rises(), pushes, strict=True):
             gains = without_rounding(rows @ motions)[:, [*range(len(components)), -1]] * is_drawn
             if gains.any() and its_pushes:
-                self.raised.append(RaisedDatum(components, gains, its_pushes))
+                self.raised.append(RaisedDatum(frame, components, gains, its_pushes))
 
 
 def _cells(readings: Iterable[Reading]) -> Iterator[Cell]:
@@ -222,7 +224,7 @@ class _Unknowns:
         self._high_points = [
             (datums, point)
             for datums, gains in frames.items()
-            for point in callouts.high_points(gains).values()
+            for point in callouts.high_points(gains)
             if moving.intersection(gains)
         ]
         self.count = sum(sizes) + len(self._high_points)
@@ -251,9 +253,9 @@ class _Unknowns:
         for site, gains in self._callouts.common:
             yield site.name, np.linalg.solve(site.twist_from_motion, self.twist(gains))
 
-    def rises(self) -> list[np.ndarray]:
-        """(2, n) for each high point, the rise of its face's rim."""
-        return [self.twist(point.rises) for _, point in self._high_points]
+    def rises(self) -> list[tuple[str, np.ndarray]]:
+        """For each high point, the frame of its face, and (2, n) the rise of its rim."""
+        return [(point.frame, self.twist(point.rises)) for _, point in self._high_points]
 
     def relative(self, readings: Sequence[Gains], control: Control | None, *, shifts: bool = True) -> _Rows:
         """Readings of features, taken in the datum frame of a callout."""

@@ -35,7 +35,9 @@ class JointMechanism:
     def __init__(self, assembly: Assembly, variables: Sequence[Variable]) -> None:
         joints, by_name = joints_of(assembly), {variable.name: variable for variable in variables}
         parts = [PartVariation(callouts, assembly, by_name) for callouts in joints.callouts.values()]
-        self.seated = [SeatedPart(seating, by_name) for seating in joints.seatings]
+        self._raised = [datum for part in parts for datum in part.raised]
+        datums = {datum.frame for datum in self._raised}
+        self.seated = [SeatedPart(seating, by_name, datums) for seating in joints.seatings]
         own: dict[str, Variable] = {name: variable for part in parts for name, variable in part.variables.items()}
         own |= {each.name: each for part in self.seated for each in part.floats.values()}
         for name, source in joints.sources.items():
@@ -46,7 +48,6 @@ class JointMechanism:
         self.shared_floats = [floats for part in self.seated for floats in part.drawn_together]
         self._offsets = {parameter: offset for part in parts for parameter, offset in part.offsets.items()}
         self._measured = [part.variables[name] for part in parts for name in part.measured]
-        self._raised = [datum for part in parts for datum in part.raised]
         self.high_points = len(self._raised) + sum(len(part.raised) for part in self.seated)
         self._frames, self._nominal = assembly.frames_by_name, nominal_chain(assembly.frames_by_name)
         self._in_loop = {row.frame for row in assembly.tolerances}

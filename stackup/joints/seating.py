@@ -5,7 +5,7 @@ how tight it is: whichever is listed first, a dowel locates a cover and its bolt
 """
 
 import math
-from collections.abc import Iterator, Mapping, MutableMapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, MutableMapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -76,7 +76,7 @@ class SeatedPart:
         raised: the contacts that touch at a high point.
     """
 
-    def __init__(self, seating: Seating, drawn: Mapping[str, Variable]) -> None:
+    def __init__(self, seating: Seating, drawn: Mapping[str, Variable], raised_datums: Collection[str]) -> None:
         self.seating, self._contacts = seating, seating.contacts
         _, lever, self._twists = scaled_twists([contact.hold for contact in self._contacts])
         self.floats = {i: _float(each, drawn) for i, each in enumerate(self._contacts) if each.name in drawn}
@@ -103,7 +103,7 @@ class SeatedPart:
         self.free = row_space(unheld.free) * self._to_motion
         gains = twist_solution(unheld, [equations])
         self._gains = gains * (self._to_motion * np.repeat([1.0, math.degrees(1)], 3))[:, None]
-        self.raised = list(self._raised(gains))
+        self.raised = list(self._raised(gains, raised_datums))
         is_shared = any(self.drawn_together) and all(contact.push is None for contact in self._contacts)
         self._misfits = without_rounding(floating[:, :6] @ gains - floating[:, 6:])[: None if is_shared else 0]
 
@@ -165,15 +165,21 @@ class SeatedPart:
                     values = components[self.floats[i].name] = product(np.kron(to_points, self._spread(i).T), its)
                     inputs[self._first[i] : self._first[i] + len(values)] = values
 
-    def _raised(self, gains: np.ndarray) -> Iterator[RaisedContact]:
+    def _raised(self, gains: np.ndarray, datums: Collection[str]) -> Iterator[RaisedContact]:
+        """Against a face of unknown size, only a datum touches at its rim, and only as its own part tilts it."""
         for index, contact in enumerate(self._contacts):
             sites, turns = (contact.moving, contact.fixed), turns_of(index, contact.hold)
-            faces = [site.feature.traits.is_face for site in sites]
-            span = min((site.length for site in sites if site.length), default=0.0)
+            faces, span = [site.feature.traits.is_face for site in sites], contact.hold.length
+            counts = np.ones(self._width)
+            for side, site in enumerate(sites):
+                if not span and site.name in datums:
+                    columns = np.arange(self._width)
+                    span = site.length
+                    counts = (columns % _INPUTS // 6 == side) & (columns < _INPUTS * len(self._contacts))
             if not (any(faces) and span and turns):
                 continue
             equations = self._equations([turn._replace(gap=0.0) for turn in turns]) * span / 2
-            rises = equations[:, :6] @ gains - equations[:, 6:]
+            rises = (equations[:, :6] @ gains - equations[:, 6:]) * counts
             if (is_tilted := np.abs(rises) > _FLAT * span).any():
                 follows_floats = bool(is_tilted[:, _INPUTS * len(self._contacts) + 1 :].any())
                 yield RaisedContact(rises * is_tilted, _INPUTS * index + 6 * faces.index(True) + 2, follows_floats)

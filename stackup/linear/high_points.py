@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stackup.linear.formulas import FormulaRange, Function, Inputs
+from stackup.linear.function import FormulaRange, Function, Inputs
 from stackup.linear.jacobian import Jacobian, Response
 from stackup.results.linear_model import LinearModel
 from stackup.results.records import Interval

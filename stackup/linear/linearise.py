@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stackup.linear.estimates import one_sided_reaches
-from stackup.linear.formulas import FormulaRange, Inputs, with_formulas
+from stackup.linear.formulas import with_formulas
+from stackup.linear.function import FormulaRange, Inputs
 from stackup.linear.high_points import HighPoints
 from stackup.linear.jacobian import Jacobian, Response
 from stackup.loop.solved import Loop

@@ -154,10 +154,16 @@ def test_a_rim_stays_within_the_profile_of_its_face(square):
     assert result.worst_case.max == pytest.approx(0.1 + PLACE / 2, abs=1e-3)
 
 
-def test_a_face_without_a_length_is_as_large_as_the_one_that_it_touches():
+def test_a_datum_touches_at_its_high_point_also_on_a_face_without_a_length():
     bare = part("base", [replace(each, length=None) for each in base(0).drawing.features])
     result = study([bare, block()], JOINTS, between("base.pin", "block.bore", "x"), 1000)["x"]
     assert (result.worst_case.min, result.worst_case.max) == pytest.approx((-PLACE / 2, PLACE / 2))
+
+
+def test_a_face_without_a_length_touches_at_its_centre():
+    drawn = block(0).drawing
+    bare = part("block", [replace(each, length=None) for each in drawn.features], drawn.checks)
+    assert study([base(), bare], JOINTS, [from_fence()], 1000)["x"].worst_case.half_width == pytest.approx(PLACE / 2)
 
 
 def test_a_long_shaft_lies_in_short_vees_where_those_are():
