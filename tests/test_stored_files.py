@@ -35,9 +35,12 @@ def test_an_as9102_form_of_format_1():
 
 
 def test_an_imported_model_of_format_1_still_tells_the_users_edit_from_the_cad_files_values(tmp_path):
-    """Its flatness was edited from the file's 0.05."""
+    """Its flatness was edited from the file's 0.05, and its planes have no lengths."""
     pytest.importorskip("OCP")
     cad, model = (Path(shutil.copy(STORED / "format-1" / name, tmp_path)) for name in ("part.stp", "imported.toml"))
     assert read_model(model).drawing().checks[0].tolerance == 0.07
-    changes = api.import_cad(cad, model).data["changes"]
-    assert [change for change in changes if change["change"] != "kept"] == []
+    result = api.import_cad(cad, model)
+    changes = [change for change in result.data["changes"] if change["change"] != "kept"]
+    assert {change["detail"].partition(" → ")[0] for change in changes} == {"length blank"}
+    result.write()
+    assert read_model(model).drawing().checks[0].tolerance == 0.07

@@ -139,6 +139,9 @@ class Page(ABC):
             raise
         except (ModelError, GaugeError) as error:
             raise InputError(*str(error).splitlines()) from None
+        except (FileNotFoundError, PermissionError) as error:
+            cause = f"cannot be read ({error.strerror}). It may have been moved or locked while it was in use."
+            raise InputError(f"{error.filename}: {cause}") from None
         except Exception as error:
             logging.getLogger(__name__).exception("A study failed.")
             raise InputError(f"This is a fault of stackgauge, and not of your file: {error!r}") from None
