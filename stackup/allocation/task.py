@@ -17,6 +17,8 @@ from stackup.allocation.rounding import IsoSize
 from stackup.allocation.rules import DrawingRules
 from stackup.errors import ModelError
 from stackup.joints.model import joints_of
+from stackup.linear.jacobian import Jacobian
+from stackup.loop.solved import Loop
 from stackup.model.assembly import Assembly
 from stackup.model.terms import Acceptance
 from stackup.montecarlo.simulation import Progress
@@ -54,8 +56,7 @@ class Task:
         """The limits that keep a joint from jamming, alone or together with another."""
         if not joints_of(self.drawing).seatings:
             return []
-        further = responses(self.drawing, self.rules).requirements[len(self.drawing.requirements) :]
-        return [name for name in dict.fromkeys(further) if name.startswith(clearance_name(""))]
+        return list(dict.fromkeys(clearance_name(margin.name) for margin in Jacobian(Loop(self.drawing)).margins()))
 
     def is_statistical(self, constraints: Constraints) -> np.ndarray:
         """(M,) the constraints that only stand for a rate of rejects, on which the samples have the last word."""

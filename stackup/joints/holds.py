@@ -122,10 +122,7 @@ def _on_face(other: Site, face: Site) -> Hold | None:
         growth=np.array([normal * side / 2 * traits.has_size, np.zeros(3)]),
         is_reversed=other.shape is Shape.PLANE and other.axis @ normal > 0,
     )
-    if is_point:
-        return hold
-    aligned = _aligned_with_face(hold, other, face)
-    return replace(aligned, length=min(aligned.length, face.length or math.inf))
+    return hold if is_point else _aligned_with_face(hold, other, face)
 
 
 def _over(other: Site, face: Site) -> np.ndarray:
@@ -139,13 +136,12 @@ def _over(other: Site, face: Site) -> np.ndarray:
 def _aligned_with_face(hold: Hold, other: Site, face: Site) -> Hold:
     if not other.feature.traits.has_direction:
         return hold
+    length = min(other.length, face.length or math.inf)
     if other.feature.traits.is_flat:
-        return replace(hold, turns=face.across, length=other.length, angle=_turn_to(other.axis, face.axis))
+        return replace(hold, turns=face.across, length=length, angle=_turn_to(other.axis, face.axis))
     hinge = unit_vector(cross(face.axis, other.axis))
     hinge = hinge if hinge.any() else face.across[0]
-    return replace(
-        hold, turns=hinge[None], length=other.length, axis=other.axis, angle=hinge * (face.axis @ other.axis)
-    )
+    return replace(hold, turns=hinge[None], length=length, axis=other.axis, angle=hinge * (face.axis @ other.axis))
 
 
 def _inside(inner: Site, outer: Site) -> Hold | None:

@@ -170,12 +170,10 @@ class SeatedPart:
         for index, contact in enumerate(self._contacts):
             sites, turns = (contact.moving, contact.fixed), turns_of(index, contact.hold)
             faces, span = [site.feature.traits.is_face for site in sites], contact.hold.length
-            counts = np.ones(self._width)
-            for side, site in enumerate(sites):
-                if not span and site.name in datums:
-                    columns = np.arange(self._width)
-                    span = site.length
-                    counts = (columns % _INPUTS // 6 == side) & (columns < _INPUTS * len(self._contacts))
+            counts = np.ones(self._width, bool)
+            if not span and (sides := [side for side, site in enumerate(sites) if site.name in datums]):
+                columns, span = np.arange(self._width), sites[sides[0]].length
+                counts = (columns % _INPUTS // 6 == sides[0]) & (columns < _INPUTS * len(self._contacts))
             if not (any(faces) and span and turns):
                 continue
             equations = self._equations([turn._replace(gap=0.0) for turn in turns]) * span / 2

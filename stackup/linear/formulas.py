@@ -72,11 +72,10 @@ def _correct_rss(model: LinearModel, row: int, formula: Function, response: Resp
             rise = np.nan_to_num(formula.at(coordinates + move) - formula.at(coordinates - move))
             slopes[owner] = rise.mean() / (2 * _STEP * inputs.widths[owner])
     model.mean_slopes[row] = slopes
-    unit_sigmas = np.sqrt(inputs.jacobian.by_contributor(inputs.jacobian.variances.max(axis=1)))
     model.means[row], model.covariance[row] = mean, 0.0
     model.spread[row] = divide_or_zero(effects * sigma, np.linalg.norm(effects) * inputs.rms_widths)
     model.drift[row] += divide_or_zero(drifts, model.mean_widths(model.half_widths))
-    model.sensitivity[row] = model.reach[row] = divide_or_zero(model.spread[row], unit_sigmas)
+    model.sensitivity[row] = model.reach[row] = divide_or_zero(model.spread[row], inputs.unit_sigmas)
     return False
 
 

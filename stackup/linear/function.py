@@ -71,6 +71,7 @@ class Inputs:
         self.jacobian, self.responses, self.model = jacobian, responses, model
         self.rows = {name: row for row, name in enumerate(responses)}
         self.widths, self.rms_widths = model.widths(model.half_widths), model.rms_widths(model.half_widths)
+        self.unit_sigmas = np.sqrt(jacobian.by_contributor(jacobian.variances.max(axis=1)))
         loop = jacobian.loop
         pressed = [loop.index[zone.name] for zone in loop.zones if zone.is_pressed]
         self.is_free = ~np.isin(jacobian.owner, pressed)
@@ -214,25 +215,29 @@ class Function:
     def _climb(self, points: np.ndarray, sign: float, strides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Where points (n, A, 3) end after a projected subgradient ascent, and (n, K) their mean slopes on the way."""
         count, steepest = len(self.means), np.zeros(len(self.pieces))
-        sizes, total = 1e-5 * self._reach(np.eye(count)), np.zeros((len(points), count))
+        steps, total = np.maximum(1e-5 * self._reach(np.eye(count)), 1e-9), np.zeros((len(points), count))
         for stride in strides:
-            places, steps = self._place(points)[:, :, None], np.diag(np.maximum(sizes, 1e-9))[:, None]
-            ahead, behind = (self.at((places + side * steps).reshape(count, -1)) for side in (1, -1))
-            rises = np.nan_to_num(sign * (ahead - behind)).reshape(-1, count) / (2 * np.maximum(sizes, 1e-9))
+            rises = np.nan_to_num(sign * self._slopes(self._place(points), steps))
             slopes = np.tensordot(rises, self._at_worst, 1)
             steepest, total = np.maximum(steepest, support(slopes).max(axis=0)), total + rises
             points = nearest_points(points + stride * divide_or_zero(slopes, steepest[:, None]))
         return points, total / len(strides)
+
+    def _slopes(self, places: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """(n, K) central differences at `places` (K, n), over `steps` (K,)."""
+        moves = np.diag(steps)[:, None]
+        ahead, behind = (self.at((places[:, :, None] + side * moves).reshape(len(steps), -1)) for side in (1, -1))
+        return (ahead - behind).reshape(-1, len(steps)) / (2 * steps)
 
     def _of_gap(self, places: np.ndarray) -> tuple[Interval, tuple[Response, ...]]:
         """A gap is the least of linear functions, one for each spot at which the surfaces can come nearest.
 
         Its tangents at `places` (K, n) are those, and each has an exact worst case.
         """
-        jacobian, steps = self.inputs.jacobian, 1e-6 * np.maximum(self._reach(np.eye(len(places))), 1e-3)
-        rises = [self.at(places + step[:, None]) - self.at(places - step[:, None]) for step in np.diag(steps)]
-        slopes, first = np.unique(np.round(np.array(rises).T / (2 * steps), 4), axis=0, return_index=True)
-        slopes, places = np.array(rises).T[first] / (2 * steps), places[:, first]
+        jacobian = self.inputs.jacobian
+        slopes = self._slopes(places, 1e-6 * np.maximum(self._reach(np.eye(len(places))), 1e-3))
+        _, first = np.unique(np.round(slopes, 4), axis=0, return_index=True)
+        slopes, places = slopes[first], places[:, first]
         bound = jacobian.bound(np.tensordot(slopes, self._bound.plain, 1))
         middles = (
             self.at(places) + np.sum(slopes * (self.middles - self._bound.offsets - places.T), axis=1) + bound.offsets

@@ -69,8 +69,7 @@ class HighPoints:
                     ranges[row] = _widened(ranges[row], *moves)
             if model.reach[row] @ inputs.widths <= self._loop.mechanism.rounding:  # as the gap of faces that touch
                 model.reach[row] = model.spread[row] = model.sensitivity[row] = model.drift[row] = 0.0
-            unit_sigmas = np.sqrt(inputs.jacobian.by_contributor(inputs.jacobian.variances.max(axis=1)))
-            unsigned = np.maximum(model.reach[row], divide_or_zero(model.spread[row], unit_sigmas))
+            unsigned = np.maximum(model.reach[row], divide_or_zero(model.spread[row], inputs.unit_sigmas))
             is_linear = np.abs(model.sensitivity[row]) > _NOTICED * unsigned
             model.sensitivity[row] = np.where(is_linear, model.sensitivity[row], unsigned)
 

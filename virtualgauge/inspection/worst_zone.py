@@ -57,12 +57,9 @@ def worst_of_bounded(
             worst, widest = (fit, zone), width
     if worst is None:
         raise UndecidableError(f'No {what} of "{feature.name}" has enough points to show its {callout.check.kind}.')
-    result = summary(callout.check, worst[0].features())
-    if (
-        callout.zone.per
-        and result.verdict is Verdict.PASS
-        and widest * _shortfall(callout, worst[1].points) > tolerance
-    ):
+    fit, zone = worst
+    result = summary(callout.check, fit.features())
+    if callout.zone.per and result.verdict is Verdict.PASS and widest * _shortfall(callout, zone.points) > tolerance:
         reason = f"The points stop short of the edges of the worst {what}, where it may be out. Measure more of them."
         return replace(result, verdict=Verdict.UNDECIDED, reason=reason)
     return result
