@@ -38,8 +38,22 @@ def demo(tmp_path_factory):
     """One run of the command, with the result that it got from `api.demo`."""
     folder, results, run = tmp_path_factory.mktemp("demo"), [], api.demo
     (folder / "clutch.toml").write_text((ROOT / "tests/cases/clutch.toml").read_text("utf-8") + "# mine", "utf-8")
+
+    def watched(folder, *, on_step):
+        """The function prints nothing itself, and stays in the caller's folder."""
+        start = Path.cwd()
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
+            results.append(run(folder, on_step=to_the_command()(on_step)))
+        assert (printed.getvalue(), [path.name for path in results[0].kept], Path.cwd()) == ("", ["clutch.toml"], start)
+        return results[0]
+
+    @contextlib.contextmanager
+    def to_the_command():
+        with contextlib.redirect_stdout(said):
+            yield
+
     with pytest.MonkeyPatch.context() as patch, contextlib.redirect_stdout(io.StringIO()) as said:
-        patch.setattr(api, "demo", lambda *args, **options: results.append(run(*args, **options)) or results[0])
+        patch.setattr(api, "demo", watched)
         with pytest.raises(SystemExit) as stop:
             main(["demo", str(folder)])
     assert stop.value.code == 0

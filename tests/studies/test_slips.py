@@ -133,7 +133,7 @@ def test_loosen_starts_with_what_fails_as_measured_and_shows_whole_zones(stackga
     path = model(BORES.format(x=110, requirement='measure = "x", tolerance = 0.06'))
     said = " ".join(stackgauge("loosen", path, "--measured", tmp_path / "lot.csv", *FEW).out.split())
     assert said.index("r fails with the parts as measured") < said.index("loosen bore from zone 0.06 to zone 0.12")
-    assert "±0.03" not in said
+    assert "±0.0" not in said.replace("outside 0 ±0.06 mm", "")  # which are the requirement's limits
     assert '"bore dx" and "bore dy"' in said
     assert "likely off centre" in said
 
